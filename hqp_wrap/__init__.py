@@ -1,0 +1,3 @@
+from .solver import solve, Solver
+from .problem import Problem
+from .errors import ProblemError

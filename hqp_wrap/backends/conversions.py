@@ -1,0 +1,71 @@
+"""The shapes in which solvers want a problem."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from .. import matrices as mx
+from ..matrices import Matrix, Vector
+from ..problem import Problem, trusted
+
+_DENSE_COPIES = 8  # solvers and their wrappers hold about this many arrays of the problem's size
+_MEMORY_SHARE = 0.25
+_ASSUMED_MEMORY = 8 * 2**30
+
+
+def two_sided(problem: Problem) -> tuple[Vector, Vector]:
+    """l and u of l ≤ [A; G]x ≤ u."""
+    no_limit = np.full(problem.h.size, -np.inf)
+    return np.concatenate([problem.b, no_limit]), np.concatenate([problem.b, problem.h])
+
+
+def sparse_rows(problem: Problem) -> Matrix:
+    return mx.to_sparse(mx.stack([problem.A, problem.G]))
+
+
+def triangle(P: Matrix, upper: bool) -> Matrix:
+    rows, columns, values = mx.triplets(P)
+    keep = rows <= columns if upper else rows >= columns
+    return mx.from_triplets(rows[keep], columns[keep], values[keep], P.shape)
+
+
+def bounds_as_rows(problem: Problem) -> tuple[Problem, Matrix]:
+    """The problem with its finite bounds at the end of G, and B with z_box = B'(their z)."""
+    lower, upper = np.flatnonzero(np.isfinite(problem.lb)), np.flatnonzero(np.isfinite(problem.ub))
+    n, signs = problem.q.size, np.repeat([-1.0, 1.0], [lower.size, upper.size])
+    B = mx.unit_rows(np.concatenate([lower, upper]), signs, n, mx.is_dense(problem.P))
+    G = mx.stack([problem.G, B])
+    h = np.concatenate([problem.h, -problem.lb[lower], problem.ub[upper]])
+    free = np.full(n, np.inf)
+    return trusted(problem.P, problem.q, G, h, problem.A, problem.b, -free, free), B
+
+
+def as_dense(problem: Problem) -> Problem:
+    """For a dense-only solver. Refuses, before allocating, a problem that would not fit."""
+    if mx.is_dense(problem.P):
+        return problem
+    n = problem.q.size
+    needed = 8 * _DENSE_COPIES * n * (3 * n + problem.b.size + problem.h.size)
+    if needed > _MEMORY_SHARE * _memory():
+        raise MemoryError(
+            f"a dense-only solver would need about {needed / 2**30:.0f} GiB for this problem; "
+            "use a sparse one such as piqp"
+        )
+    return _converted(problem, mx.to_dense)
+
+
+def as_sparse(problem: Problem) -> Problem:
+    return _converted(problem, mx.to_sparse)
+
+
+def _converted(problem: Problem, convert: Any) -> Problem:
+    P, G, A = map(convert, (problem.P, problem.G, problem.A))
+    return trusted(P, problem.q, G, problem.h, A, problem.b, problem.lb, problem.ub)
+
+
+def _memory() -> int:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        return _ASSUMED_MEMORY

@@ -1,0 +1,78 @@
+"""HiGHS through its own API, which gives the rays and counts that qpsolvers drops."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from ..matrices import Matrix, Vector
+from ..problem import Problem
+from .conversions import sparse_rows, triangle, two_sided
+from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Request
+
+_STATUSES = {
+    "kOptimal": SOLVED,
+    "kInfeasible": INFEASIBLE,
+    "kUnbounded": UNBOUNDED,
+    "kTimeLimit": LIMIT,
+    "kIterationLimit": LIMIT,
+}
+_FINEST = 1e-10  # HiGHS refuses a smaller feasibility tolerance
+_QP_ITERATIONS_PER_CONSTRAINT = 200  # its active-set method can cycle
+
+
+class Highs:
+    name = "highs"
+
+    def solve(self, problem: Problem, request: Request) -> Answer:
+        highs = highspy.Highs()
+        for key, value in (_settings(problem, request) | dict(request.options)).items():
+            if highs.setOptionValue(key, value) != highspy.HighsStatus.kOk:
+                raise ValueError(f"HiGHS has no option {key!r} that takes {value!r}")
+        model = highs_model(problem, sparse_rows(problem), *two_sided(problem))
+        if highs.passModel(model) == highspy.HighsStatus.kError:
+            return Answer(FAILED, message="HiGHS refused the model")
+        highs.run()
+        claim, found, counts = highs.getModelStatus(), highs.getSolution(), highs.getInfo()
+        status, message = _STATUSES.get(claim.name, FAILED), highs.modelStatusToString(claim)
+        iterations = sum(
+            max(getattr(counts, f"{kind}_iteration_count"), 0) for kind in ("simplex", "ipm", "qp")
+        )
+        x, multipliers, z_box = found.col_value, found.row_dual, -np.array(found.col_dual)
+        if status == INFEASIBLE and (ray := highs.getDualRay())[1]:
+            multipliers = ray[2]
+        elif status == UNBOUNDED and (ray := highs.getPrimalRay())[1]:
+            x = ray[2]
+        y, z = np.split(-np.array(multipliers), [problem.b.size])
+        return Answer(status, x, y, z, z_box, iterations, message)
+
+
+def highs_model(problem: Problem, rows: Matrix, lower: Vector, upper: Vector) -> Any:
+    """The problem's objective and bounds, with the sparse rows lower ≤ rows·x ≤ upper."""
+    model = highspy.HighsModel()
+    lp = model.lp_
+    lp.num_row_, lp.num_col_ = lp.a_matrix_.num_row_, lp.a_matrix_.num_col_ = rows.shape
+    lp.col_cost_, lp.col_lower_, lp.col_upper_ = problem.q, problem.lb, problem.ub
+    lp.row_lower_, lp.row_upper_ = lower, upper
+    _fill(lp.a_matrix_, rows)
+    if (P := triangle(problem.P, upper=False)).count_nonzero():
+        model.hessian_.dim_ = problem.q.size
+        _fill(model.hessian_, P)
+    return model
+
+
+def _fill(target: Any, matrix: Matrix) -> None:
+    target.start_, target.index_, target.value_ = matrix.indptr, matrix.indices, matrix.data
+
+
+def _settings(problem: Problem, request: Request) -> dict[str, Any]:
+    constraints = problem.q.size + problem.b.size + problem.h.size
+    settings: dict[str, Any] = {
+        "output_flag": False,
+        "primal_feasibility_tolerance": max(request.tol, _FINEST),
+        "dual_feasibility_tolerance": max(request.tol, _FINEST),
+        "qp_iteration_limit": min(_QP_ITERATIONS_PER_CONSTRAINT * constraints, 2**31 - 1),
+    }
+    if request.time_limit is not None:
+        settings["time_limit"] = request.time_limit
+    return settings

@@ -1,0 +1,131 @@
+"""IPOPT through cyipopt, with exact sparse derivatives, Mehrotra's algorithm off or on."""
+
+from typing import Any
+
+import cyipopt
+import numpy as np
+
+from .. import matrices as mx
+from ..deadline import Deadline
+from ..matrices import Indices, Vector
+from ..problem import Problem
+from .conversions import sparse_rows, triangle, two_sided
+from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Request
+
+# Status 2 is only "locally infeasible", and 4 is "diverging iterates".
+_STATUSES = {0: SOLVED, 1: SOLVED, 6: SOLVED, 2: INFEASIBLE, 4: UNBOUNDED}
+_STATUSES |= dict.fromkeys((-1, -4, -5, 5), LIMIT)
+_INVALID_OPTION = -12
+
+
+class _Callbacks:
+    """The QP as the nonlinear program that cyipopt expects."""
+
+    def __init__(self, problem: Problem, deadline: Deadline) -> None:
+        self._P, self._q, self._rows = problem.P, problem.q, sparse_rows(problem)
+        self._jacobian = mx.triplets(self._rows)
+        self._hessian = mx.triplets(triangle(problem.P, upper=False))
+        if not self._hessian[2].size:  # cyipopt takes an empty structure for a dense one
+            self._hessian = (np.zeros(1, np.intp), np.zeros(1, np.intp), np.zeros(1))
+        self._deadline = deadline
+        self.history: list[dict[str, float]] = []
+
+    def objective(self, x: Vector) -> float:
+        return float(x @ (0.5 * (self._P @ x) + self._q))
+
+    def gradient(self, x: Vector) -> Vector:
+        return self._P @ x + self._q
+
+    def constraints(self, x: Vector) -> Vector:
+        return self._rows @ x
+
+    def jacobianstructure(self) -> tuple[Indices, Indices]:
+        return self._jacobian[:2]
+
+    def jacobian(self, x: Vector) -> Vector:
+        return self._jacobian[2]
+
+    def hessianstructure(self) -> tuple[Indices, Indices]:
+        return self._hessian[:2]
+
+    def hessian(self, x: Vector, multipliers: Vector, factor: float) -> Vector:
+        return factor * self._hessian[2]
+
+    def intermediate(
+        self,
+        mode: int,
+        iteration: int,
+        value: float,
+        primal: float,
+        dual: float,
+        mu: float,
+        *_: Any,
+    ) -> bool:
+        self.history.append({"iteration": iteration, "primal": primal, "dual": dual, "mu": mu})
+        return not self._deadline.expired  # max_wall_time needs IPOPT 3.14
+
+
+class Ipopt:
+    name = "ipopt"
+    mehrotra = "no"
+    needs_independent_rows = True
+
+    def solve(self, problem: Problem, request: Request) -> Answer:
+        callbacks = _Callbacks(problem, Deadline(request.time_limit))
+        lower, upper = two_sided(problem)
+        m = problem.b.size
+        if m >= np.count_nonzero(problem.lb < problem.ub):
+            # IPOPT refuses more equalities than variables, and ignores the objective if they are
+            # as many. A range of no real width is an inequality to it.
+            upper[:m] = np.nextafter(upper[:m] + np.finfo(float).eps, np.inf)
+        nlp = cyipopt.Problem(
+            problem.q.size, lower.size, callbacks, problem.lb, problem.ub, lower, upper
+        )
+        for key, value in (self._settings(request) | dict(request.options)).items():
+            _set_option(nlp, key, value)
+        start = np.zeros(problem.q.size)
+        if request.homogeneous:
+            start[-1] = 1.0
+        x, found = nlp.solve(np.clip(start, problem.lb, problem.ub))
+        message = found["status_msg"].decode()
+        if found["status"] == _INVALID_OPTION:
+            raise ValueError(message)
+        multipliers, z_box = found["mult_g"], found["mult_x_U"] - found["mult_x_L"]
+        iterations = int(callbacks.history[-1]["iteration"]) if callbacks.history else 0
+        status = _STATUSES.get(found["status"], FAILED)
+        y, z = multipliers[:m], multipliers[m:]
+        return Answer(status, x, y, z, z_box, iterations, message, callbacks.history)
+
+    def _settings(self, request: Request) -> dict[str, Any]:
+        settings: dict[str, Any] = {
+            "print_level": 0,
+            "sb": "yes",
+            "option_file_name": "",  # or a stray ipopt.opt would change the run
+            "tol": request.tol,
+            "mehrotra_algorithm": self.mehrotra,
+            "hessian_constant": "yes",
+            "jac_c_constant": "yes",
+            "jac_d_constant": "yes",
+        }
+        if request.retry:
+            # An infeasible problem's HQP has no interior. The default relaxation of the bounds
+            # gives it one, which is quicker but less exact.
+            settings["bound_relax_factor"] = 0.0
+        return settings
+
+
+class IpoptMehrotra(Ipopt):
+    name = "ipopt-mehrotra"
+    mehrotra = "yes"
+
+
+def _set_option(nlp: Any, key: str, value: Any) -> None:
+    """IPOPT's options are typed: 0 is not a real number, and True is not "yes"."""
+    if isinstance(value, bool):
+        value = "yes" if value else "no"
+    for spelling in (value, float(value)) if isinstance(value, int) else (value,):
+        try:
+            return nlp.add_option(key, spelling)
+        except TypeError:
+            continue
+    raise ValueError(f"IPOPT has no option {key!r} that takes {value!r}")

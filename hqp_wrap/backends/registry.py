@@ -1,0 +1,80 @@
+"""The table of backends: where each one lives, and how to install it."""
+
+import importlib
+from collections.abc import Callable
+from functools import cache, partial
+from importlib.util import find_spec
+from typing import NamedTuple
+
+from ..errors import MissingPackageError, ProblemError, install_command
+from .protocol import Backend
+from .silence import silenced
+
+DEFAULT = "piqp"
+# Tried in this order when no backend is named and the default stays undecided.
+FALLBACKS = ("clarabel", "highs", "ipopt-mehrotra", "iipm")
+
+
+class Entry(NamedTuple):
+    module: str
+    cls: str
+    package: str
+    extra: str | None = None
+
+
+TABLE = {
+    "piqp": Entry("piqp", "Piqp", "piqp"),
+    "osqp": Entry("osqp", "Osqp", "osqp"),
+    "iipm": Entry("iipm", "Iipm", "qdldl"),
+    "highs": Entry("highs", "Highs", "highspy"),
+    "ipopt": Entry("ipopt", "Ipopt", "cyipopt", "ipopt-wheels"),
+    "ipopt-mehrotra": Entry("ipopt", "IpoptMehrotra", "cyipopt", "ipopt-wheels"),
+    "clarabel": Entry("clarabel", "Clarabel", "clarabel", "solvers"),
+    "daqp": Entry("daqp", "Daqp", "daqp", "solvers"),
+    "scs": Entry("qpsolvers", "ThroughQpsolvers", "scs", "solvers"),
+    "proxqp": Entry("qpsolvers", "ThroughQpsolvers", "proxsuite", "solvers"),
+    "quadprog": Entry("qpsolvers", "ThroughQpsolvers", "quadprog", "solvers"),
+}
+
+
+def is_installed(name: str) -> bool:
+    return find_spec(TABLE[name].package) is not None
+
+
+def installed() -> list[str]:
+    return [name for name in TABLE if is_installed(name)] + list(_others_in_qpsolvers())
+
+
+def how_to_install(name: str) -> str:
+    entry = TABLE[name]
+    return install_command(entry.extra) if entry.extra else f"pip install {entry.package}"
+
+
+@cache
+def factory(name: str) -> Callable[[], Backend]:
+    """What makes a fresh backend of this name. Imports the solver."""
+    if name in TABLE:
+        entry = TABLE[name]
+    elif name in _others_in_qpsolvers():
+        entry = Entry("qpsolvers", "ThroughQpsolvers", "qpsolvers")
+    else:
+        raise ProblemError(
+            f"backend {name!r} is unknown or not installed; the installed ones are "
+            f"{', '.join(installed())}. Another solver of qpsolvers needs its own package, "
+            f'as in pip install "qpsolvers[{name}]"'
+        )
+    try:
+        with silenced():
+            importlib.import_module(entry.package)
+            cls = getattr(importlib.import_module(f"{__package__}.{entry.module}"), entry.cls)
+    except ImportError as error:
+        hint = f"; install it with {how_to_install(name)}" if name in TABLE else ""
+        raise MissingPackageError(f"backend {name!r} cannot be imported ({error}){hint}") from error
+    return partial(cls, name) if entry.module == "qpsolvers" else cls
+
+
+@cache
+def _others_in_qpsolvers() -> tuple[str, ...]:
+    with silenced():
+        from qpsolvers import available_solvers
+    return tuple(name for name in available_solvers if name not in TABLE)

@@ -1,0 +1,80 @@
+"""Keeping solvers from printing or warning, without muting the caller's other threads."""
+
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
+from functools import cache
+from typing import Any
+
+_lock = threading.Lock()
+_muted_threads: list[int] = []
+_redirections = ExitStack()
+
+
+class _Muffled:
+    """A stream that drops what the muted threads write."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        if self._stream is None or threading.get_ident() in _muted_threads:
+            return len(text)
+        return self._stream.write(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+@contextmanager
+def silenced(native: bool = True) -> Iterator[None]:
+    """Mute this thread. `native` also mutes C code, if there is no other thread to disturb."""
+    with _lock:
+        if not _muted_threads:  # the first thread in redirects, and the last one out restores
+            _redirections.enter_context(warnings.catch_warnings(action="ignore"))
+            _redirections.enter_context(redirect_stdout(_Muffled(sys.stdout)))  # type: ignore[type-var]
+            _redirections.enter_context(redirect_stderr(_Muffled(sys.stderr)))  # type: ignore[type-var]
+            if native and threading.active_count() == 1:
+                with suppress(OSError):  # the process may have no standard streams
+                    _redirections.enter_context(_descriptors_discarded())
+        _muted_threads.append(threading.get_ident())
+    try:
+        yield
+    finally:
+        with _lock:
+            _muted_threads.remove(threading.get_ident())
+            if not _muted_threads:
+                _redirections.close()
+
+
+@contextmanager
+def _descriptors_discarded() -> Iterator[None]:
+    _flush()
+    with ExitStack() as undo:
+        sink = os.open(os.devnull, os.O_WRONLY)
+        undo.callback(os.close, sink)
+        for descriptor in (1, 2):
+            saved = os.dup(descriptor)
+            undo.callback(os.close, saved)
+            undo.callback(os.dup2, saved, descriptor)
+            os.dup2(sink, descriptor)
+        undo.callback(_flush)
+        yield
+
+
+def _flush() -> None:
+    for stream in (sys.__stdout__, sys.__stderr__):
+        if stream is not None and not stream.closed:
+            stream.flush()
+    if os.name == "posix":
+        _c_library().fflush(None)
+
+
+@cache
+def _c_library() -> Any:
+    import ctypes
+
+    return ctypes.CDLL(None)

@@ -1,0 +1,102 @@
+"""Whether P is convex on the null space of A: Assumption 2, with flat directions allowed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import kkt, tolerances
+from . import matrices as mx
+from .errors import ProblemError
+from .matrices import Matrix, Vector
+from .problem import Problem, changed
+from .result import Point
+
+# By Finsler's lemma P + ρA'A is convex for a large enough ρ. These are tried on scaled data.
+_PENALTIES = (1.0, 1e2, 1e4, 1e6, 1e8, 1e10)
+
+
+class Convexity(NamedTuple):
+    """`weights` is None if P is convex everywhere. Otherwise P + A' diag(weights)² A is.
+
+    `only_nearly` marks a P that needs the allowance for data printed to six digits.
+    """
+
+    weights: Vector | None = None
+    only_nearly: bool = False
+
+
+def examine(P: Matrix, A: Matrix) -> Convexity:
+    """Raises ProblemError if P has negative curvature on the null space of A."""
+    if is_diagonally_dominant(P):
+        return Convexity()
+    for allowance in (tolerances.CONVEX, tolerances.NEARLY_CONVEX):
+        convex, weights = _convex_within(P, A, allowance)
+        if convex:
+            return Convexity(weights, allowance == tolerances.NEARLY_CONVEX)
+    where = "on the null space of A" if A.shape[0] else "(it has a negative eigenvalue)"
+    diagonal = P.diagonal()
+    negative = np.flatnonzero(diagonal < 0)
+    entry = "".join(f"; P[{j}, {j}] = {diagonal[j]:g}" for j in negative[:1])
+    raise ProblemError(f"P is not convex {where}{entry}")
+
+
+def is_diagonally_dominant(P: Matrix) -> bool:
+    """A proof of convexity that needs no factorisation."""
+    return bool((2 * P.diagonal() >= mx.absolute(P) @ np.ones(P.shape[0])).all())
+
+
+def convexified(problem: Problem, weights: Vector) -> Problem:
+    """The problem plus ½‖diag(weights)(Ax − b)‖², which has the same solutions and multipliers."""
+    A = mx.scale(problem.A, rows=weights)
+    P = problem.P + A.T @ A
+    if not mx.is_dense(P):
+        P = P.tocsc().sorted_indices()
+    return changed(problem, P=P, q=problem.q - A.T @ (weights * problem.b))
+
+
+def is_convex_on_face(problem: Problem, point: Point) -> bool:
+    """The second-order check: no negative curvature along the constraints that hold the point."""
+    x, _, z, z_box = point
+    free = np.flatnonzero(np.abs(z_box) <= np.minimum(x - problem.lb, problem.ub - x).clip(0))
+    held = np.flatnonzero(z > (problem.h - problem.G @ x).clip(0))
+    if not free.size:
+        return True
+    rows = mx.stack([problem.A, problem.G[held]])
+    return _convex_within(problem.P[free][:, free], rows[:, free], tolerances.CONVEX)[0]
+
+
+def _convex_within(P: Matrix, A: Matrix, allowance: float) -> tuple[bool, Vector | None]:
+    """Tested with a unit diagonal, so that the answer is the same in any units."""
+    n, size = P.shape[0], mx.largest(mx.stored(P))
+    diagonal = np.abs(P.diagonal())
+    if allowance > tolerances.CONVEX:  # a diagonal entry may itself be rounding error
+        diagonal = np.maximum(diagonal, 8 * tolerances.EPSILON * size / allowance)
+    columns = 1 / np.sqrt(np.where(diagonal > 0, diagonal, size or 1.0))
+    P = mx.scale(P, columns, columns)
+    row_sums = mx.absolute(P) @ np.ones(n)
+    shift = allowance * np.maximum(row_sums, 1.0)
+    if not row_sums[diagonal == 0].any() and _is_positive(P, A[:0], shift):
+        return True, None
+    if not A.shape[0]:
+        return False, None
+    A = mx.scale(A, columns=columns)
+    unit = 1 / mx.or_one(mx.absolute(A) @ np.ones(n))
+    for penalty in _PENALTIES:
+        weights = np.sqrt(penalty) * unit
+        if _is_positive(P, mx.scale(A, rows=weights), shift):
+            return True, 2 * weights  # well clear of the least ρ that works
+    return False, None
+
+
+def _is_positive(P: Matrix, A: Matrix, shift: Vector) -> bool:
+    """Whether P + diag(shift) + A'A is positive definite."""
+    if mx.is_dense(P):
+        try:
+            np.linalg.cholesky(P + np.diag(shift) + A.T @ A)
+        except np.linalg.LinAlgError:
+            return False
+        return True
+    # The inertia of [[P, A'], [A, −I]] tells, and a dense row of A costs no fill.
+    lower_block = -np.ones(A.shape[0])
+    D = kkt.pivots(kkt.shifted(kkt.upper_triangle(P, A), np.concatenate([shift, lower_block])))
+    return D is not None and np.count_nonzero(D > 0) == shift.size

@@ -1,0 +1,203 @@
+"""The homogeneous QPs: every right-hand side and nonzero bound is multiplied by τ ≥ 0.
+
+τ is the last variable. The others are w = τ(x − shift).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from . import matrices as mx
+from .matrices import Matrix, Vector
+from .problem import Problem, trusted
+from .theta import Centre
+
+FORMS = ("literal", "centred", "projection")
+
+
+class _Bordered:
+    """A matrix that takes a new last column quickly and in an unchanging pattern."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix = matrix
+        if not mx.is_dense(matrix):
+            m, n = matrix.shape
+            indices = np.concatenate([matrix.indices, np.arange(m, dtype=matrix.indices.dtype)])
+            indptr = np.append(matrix.indptr, matrix.indptr[-1] + m)
+            self._pattern = sp.csc_matrix((np.ones(indices.size), indices, indptr), (m, n + 1))
+
+    def with_column(self, column: Vector) -> Matrix:
+        if mx.is_dense(self.matrix):
+            return np.concatenate([self.matrix, column[:, None]], axis=1)
+        return mx.with_values(self._pattern, np.concatenate([self.matrix.data, column]))
+
+
+class Layout:
+    """The HQP's constraints without τ's column. It lasts while each bound keeps its kind.
+
+    A zero bound stays a bound. Other finite bounds become rows of G, and fixed values rows of A.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        n, dense = problem.q.size, mx.is_dense(problem.P)
+        self._source, self._kinds = problem, _bound_kinds(problem)
+        zero_lower, zero_upper, lower, upper, fixed = self._kinds
+        self.fixed = np.flatnonzero(fixed & ~zero_lower)
+        self.lower = np.flatnonzero(lower & ~zero_lower & ~fixed)
+        self.upper = np.flatnonzero(upper & ~zero_upper & ~fixed)
+        self.movable = ~(zero_lower | zero_upper)
+        self.lb = np.append(np.where(zero_lower, 0.0, -np.inf), 0.0)
+        self.ub = np.append(np.where(zero_upper, 0.0, np.inf), np.inf)
+        self.has_bound_rows = bool(self.fixed.size + self.lower.size + self.upper.size)
+        A, G = problem.A, problem.G
+        if self.has_bound_rows:
+            signs = np.repeat([-1.0, 1.0], [self.lower.size, self.upper.size])
+            bounded = np.concatenate([self.lower, self.upper])
+            A = mx.stack([A, mx.unit_rows(self.fixed, 1.0, n, dense)])
+            G = mx.stack([G, mx.unit_rows(bounded, signs, n, dense)])
+        self.A, self.G = _Bordered(A), _Bordered(G)
+
+    def fits(self, problem: Problem) -> bool:
+        source = self._source
+        if problem.A is not source.A or problem.G is not source.G:
+            return False
+        if problem.lb is source.lb and problem.ub is source.ub:
+            return True
+        return np.array_equal(_bound_kinds(problem), self._kinds)
+
+    def sides(self, problem: Problem) -> tuple[Vector, Vector]:
+        """The right-hand sides of the HQP's equalities and inequalities, before τ."""
+        if not self.has_bound_rows:
+            return problem.b, problem.h
+        return (
+            np.concatenate([problem.b, problem.lb[self.fixed]]),
+            np.concatenate([problem.h, -problem.lb[self.lower], problem.ub[self.upper]]),
+        )
+
+
+@dataclass(eq=False)
+class Embedding:
+    """An HQP, and what it takes to read its answer."""
+
+    problem: Problem
+    form: str
+    theta: float
+    layout: Layout
+    shift: Vector | float
+    multiplier_shift: Vector | float
+    equality_weights: Vector | float
+    inequality_weights: Vector | float
+
+
+def literal(problem: Problem, layout: Layout, theta: float) -> Embedding:
+    """(4): ½w'Pw + τq'w + ½θτ² − θτ. Convex only on the null space of its equalities."""
+    hessian = _bordered_hessian(problem.P, problem.q, theta)
+    return _embed(problem, layout, "literal", hessian, theta, weigh_rows=False)
+
+
+def centred(
+    problem: Problem,
+    layout: Layout,
+    centre: Centre,
+    theta: float,
+    curvature: float,
+    shifted: bool = True,
+) -> Embedding:
+    """½(τx − τx̃)'P(τx − τx̃) + ½·curvature·τ² − θτ, which is (4) if curvature = θ + 2θ*.
+
+    Variables are measured from x̃, except those with a zero bound, which would become a row.
+    """
+    shift = centre.x * layout.movable if shifted else np.zeros(centre.x.size)
+    rest = centre.x - shift
+    coupling = problem.P @ rest if np.count_nonzero(rest) else None
+    if coupling is None:
+        hessian = _bordered_hessian(problem.P, None, curvature)
+    else:
+        hessian = _bordered_hessian(problem.P, -coupling, curvature + float(rest @ coupling))
+    return _embed(problem, layout, "centred", hessian, theta, shift, centre.y)
+
+
+def projection(problem: Problem, layout: Layout, theta: float = 1.0) -> Embedding:
+    """The HQP of min ½‖x‖² over the same constraints. It exists for every problem."""
+    weights = np.append(np.ones(problem.q.size), theta)
+    return _embed(
+        problem, layout, "projection", mx.diagonal(weights, mx.is_dense(problem.P)), theta
+    )
+
+
+def recession(problem: Problem) -> Problem:
+    """min ½‖d‖² + q'd over the recession cone with Pd = 0. Its solution is a ray, or zero."""
+    curved = mx.take_rows(problem.P, np.flatnonzero(mx.filled_rows(problem.P)))
+    unit = 1 / (mx.absolute(curved) @ np.ones(problem.q.size))
+    A = mx.stack([problem.A, mx.scale(curved, rows=unit)])
+    return trusted(
+        mx.diagonal(np.ones(problem.q.size), mx.is_dense(A)),
+        problem.q / (mx.largest(problem.q) or 1.0),
+        problem.G,
+        np.zeros(problem.h.size),
+        A,
+        np.zeros(A.shape[0]),
+        np.where(np.isfinite(problem.lb), 0.0, -np.inf),
+        np.where(np.isfinite(problem.ub), 0.0, np.inf),
+    )
+
+
+def _embed(
+    problem: Problem,
+    layout: Layout,
+    form: str,
+    hessian: Matrix,
+    theta: float,
+    shift: Vector | None = None,
+    multiplier_shift: Vector | float = 0.0,
+    weigh_rows: bool = True,
+) -> Embedding:
+    b, h = layout.sides(problem)
+    A, b_weights = _homogeneous_rows(layout.A, b, shift, weigh_rows)
+    G, h_weights = _homogeneous_rows(layout.G, h, shift, weigh_rows)
+    q = np.zeros(layout.lb.size)
+    q[-1] = -theta
+    hqp = trusted(hessian, q, G, np.zeros(h.size), A, np.zeros(b.size), layout.lb, layout.ub)
+    offset = 0.0 if shift is None else shift
+    return Embedding(hqp, form, theta, layout, offset, multiplier_shift, b_weights, h_weights)
+
+
+# A row whose right-hand side is larger than this is divided by it, or τ's column would swamp it.
+_LARGEST_SIDE = 1e3
+
+
+def _homogeneous_rows(
+    rows: _Bordered, side: Vector, shift: Vector | None, weigh: bool
+) -> tuple[Matrix, Vector | float]:
+    column = -side if shift is None or not side.size else rows.matrix @ shift - side
+    matrix = rows.with_column(column)
+    if not weigh or mx.largest(column) <= _LARGEST_SIDE:
+        return matrix, 1.0
+    weights = _LARGEST_SIDE / np.maximum(np.abs(column), _LARGEST_SIDE)
+    return mx.scale(matrix, rows=weights), weights
+
+
+def _bordered_hessian(P: Matrix, border: Vector | None, corner: float) -> Matrix:
+    """[[P, border], [border', corner]]."""
+    n = P.shape[0]
+    if mx.is_dense(P):
+        hessian = np.zeros((n + 1, n + 1), order="F")
+        hessian[:n, :n], hessian[n, n] = P, corner
+        if border is not None:
+            hessian[n, :n] = hessian[:n, n] = border
+        return hessian
+    values, indices, indptr = P.data, P.indices, P.indptr
+    last_rows, last_values = np.array([n], dtype=indices.dtype), np.array([corner])
+    if border is not None:
+        values, indices = np.insert(values, indptr[1:], border), np.insert(indices, indptr[1:], n)
+        indptr = indptr + np.arange(n + 1, dtype=indptr.dtype)
+        last_rows, last_values = np.arange(n + 1, dtype=indices.dtype), np.append(border, corner)
+    indptr = np.append(indptr, indptr[-1] + last_rows.size).astype(indices.dtype)
+    parts = (np.concatenate([values, last_values]), np.concatenate([indices, last_rows]), indptr)
+    return sp.csc_matrix(parts, shape=(n + 1, n + 1))
+
+
+def _bound_kinds(problem: Problem) -> mx.Mask:
+    lb, ub = problem.lb, problem.ub
+    return np.array([lb == 0, ub == 0, np.isfinite(lb), np.isfinite(ub), lb == ub])

@@ -1,0 +1,145 @@
+"""Saddle-point systems [[H, B'], [B, 0]] that may be singular, such as the paper's (6)."""
+
+from collections.abc import Callable
+from math import sqrt
+
+import numpy as np
+
+from . import matrices as mx
+from .matrices import Matrix, Vector
+
+# For data of size one. LDL' without pivoting needs shifts whose product is well above rounding.
+_SPARSE_SHIFT = 1e-7
+_DENSE_SHIFT = 1e-12
+_SHIFT_GROWTH = (1.0, 1e2, 1e4)
+_CONVERGED = 1e-15
+_STALLED = 0.99  # a refinement step must leave less than this share of the residual
+
+
+class FactorizationError(ArithmeticError):
+    """No regularised factorisation was found."""
+
+
+class SaddleSystem:
+    """Factorises the regularised matrix once, and refines solutions against the true one.
+
+    Refinement starts from a given point, so where the solution is not unique it finds one nearby.
+    """
+
+    def __init__(self, H: Matrix, B: Matrix, shifts: tuple[float, float] | None = None) -> None:
+        """`shifts` regularise the two diagonal blocks of a sparse system."""
+        self.n, self.m = H.shape[0], B.shape[0]
+        if mx.is_dense(H):
+            self._apply, self._invert = self._factor_dense(H, B)
+            return
+        primal, dual = shifts or (_SPARSE_SHIFT, _SPARSE_SHIFT)
+        upper = upper_triangle(H, B)
+        lower, diagonal = upper.T, upper.diagonal()
+        self._apply = lambda v: upper @ v + lower @ v - diagonal * v
+        self._invert = _factor_sparse(upper, self._shift(primal, dual))
+
+    def solve(
+        self, top: Vector, bottom: Vector, start: Vector | None = None, steps: int = 20
+    ) -> tuple[Vector, Vector, Vector]:
+        """Both parts of the solution, and the residual that is left."""
+        rhs = np.concatenate([top, bottom])
+        solution = self._invert(rhs) if start is None else start
+        solution = refine(self._apply, self._invert, rhs, solution, steps)
+        return solution[: self.n], solution[self.n :], rhs - self._apply(solution)
+
+    def solve_regularised(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
+        solution = self._invert(np.concatenate([top, bottom]))
+        return solution[: self.n], solution[self.n :]
+
+    def _shift(self, primal: float, dual: float) -> Vector:
+        return np.concatenate([np.full(self.n, primal), np.full(self.m, -dual)])
+
+    def _factor_dense(self, H: Matrix, B: Matrix) -> tuple[Callable[[Vector], Vector], ...]:
+        from scipy.linalg.lapack import dgetrf, dgetrs
+
+        n = self.n
+        K = np.zeros((n + self.m, n + self.m))
+        K[:n, :n], K[n:, :n], K[:n, n:] = H, B, B.T
+        lu, pivots, singular = dgetrf(K + np.diag(self._shift(_DENSE_SHIFT, _DENSE_SHIFT)))
+        if singular:
+            raise FactorizationError("the KKT matrix is singular")
+        return K.__matmul__, lambda v: dgetrs(lu, pivots, v)[0]
+
+
+def upper_triangle(H: Matrix, B: Matrix) -> Matrix:
+    """The sparse upper triangle of [[H, B'], [B, 0]], each column ending in its diagonal entry."""
+    n, size = H.shape[0], H.shape[0] + B.shape[0]
+    H_rows, H_columns, H_values = mx.triplets(H)
+    B_rows, B_columns, B_values = mx.triplets(B)
+    above, places = H_rows < H_columns, np.arange(size)
+    return mx.from_triplets(
+        np.concatenate([H_rows[above], B_columns, places]),
+        np.concatenate([H_columns[above], B_rows + n, places]),
+        np.concatenate([H_values[above], B_values, H.diagonal(), np.zeros(size - n)]),
+        (size, size),
+    )
+
+
+def shifted(upper: Matrix, shift: Vector) -> Matrix:
+    """A matrix from `upper_triangle`, plus diag(shift)."""
+    values = upper.data.copy()
+    values[upper.indptr[1:] - 1] += shift
+    return mx.with_values(upper, values)
+
+
+def pivots(upper: Matrix) -> Vector | None:
+    """D of LDL', in the matrix's own order; None if a pivot is zero."""
+    import qdldl
+
+    try:
+        _, D, order = qdldl.Solver(upper, upper=True).factors()
+    except RuntimeError:
+        return None
+    result = np.empty(D.size)
+    result[order] = D
+    return result
+
+
+def refine(
+    apply: Callable[[Vector], Vector],
+    invert: Callable[[Vector], Vector],
+    rhs: Vector,
+    solution: Vector,
+    steps: int,
+    accuracy: float = _CONVERGED,
+) -> Vector:
+    """Iterative refinement by conjugate residuals, which also removes the slow modes."""
+    residual = rhs - apply(solution)
+    norm, target = sqrt(residual @ residual), accuracy * sqrt(rhs @ rhs)
+    basis: list[tuple[Vector, Vector]] = []
+    for _ in range(steps):
+        if not norm > target:
+            break
+        step = invert(residual)
+        image = apply(step)
+        for earlier_step, earlier_image in basis:
+            overlap = earlier_image @ image
+            step, image = step - overlap * earlier_step, image - overlap * earlier_image
+        length = sqrt(image @ image)
+        if not 0 < length < np.inf:
+            break
+        step, image = step / length, image / length
+        trial = solution + (image @ residual) * step
+        trial_residual = rhs - apply(trial)
+        trial_norm = sqrt(trial_residual @ trial_residual)
+        if not trial_norm < _STALLED * norm:
+            break
+        solution, residual, norm = trial, trial_residual, trial_norm
+        basis.append((step, image))
+    return solution
+
+
+def _factor_sparse(upper: Matrix, shift: Vector) -> Callable[[Vector], Vector]:
+    import qdldl
+
+    for growth in _SHIFT_GROWTH:
+        try:
+            return qdldl.Solver(shifted(upper, growth * shift), upper=True).solve
+        except RuntimeError:  # a zero pivot
+            continue
+    raise FactorizationError("the regularised KKT matrix has a zero pivot")

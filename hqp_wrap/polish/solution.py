@@ -1,0 +1,64 @@
+"""Solutions: guess the active constraints, and solve the KKT equations on them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .. import matrices as mx
+from ..deadline import Deadline
+from ..kkt import SaddleSystem
+from ..matrices import Mask, Vector
+from ..problem import Problem
+from ..result import Point
+
+_ROUNDS = 6
+_NOISE = 1e-12  # on scaled data, a violation or wrong sign below this changes no active set
+
+
+def polished_solutions(problem: Problem, point: Point, deadline: Deadline) -> Iterator[Point]:
+    """Ever more thorough repairs of a nearly optimal point."""
+    x, y, z, z_box = point
+    z = np.maximum(z, 0.0)
+    inside = np.clip(x, problem.lb, problem.ub)
+    yield Point(inside, y, z, z_box)
+    yield Point(x, y, z, _bound_multipliers(problem, x, y, z))
+
+    active = z > problem.h - problem.G @ x
+    lower, upper = -z_box > x - problem.lb, z_box > problem.ub - x
+    fixed = problem.lb == problem.ub
+    for _ in range(_ROUNDS):
+        if deadline.expired:
+            return
+        start = Point(np.where(lower, problem.lb, np.where(upper, problem.ub, inside)), y, z, z_box)
+        point = _solve_on_face(problem, start, active, lower | upper | fixed)
+        yield point
+        sets = (
+            np.where(active, point.z > -_NOISE, problem.G @ point.x - problem.h > _NOISE),
+            np.where(lower, point.z_box < _NOISE, problem.lb - point.x > _NOISE),
+            np.where(upper, point.z_box > -_NOISE, point.x - problem.ub > _NOISE),
+        )
+        if all(map(np.array_equal, sets, (active, lower, upper))):
+            return
+        active, lower, upper = sets
+
+
+def _solve_on_face(problem: Problem, start: Point, active: Mask, held: Mask) -> Point:
+    """The KKT point nearest to `start` with the active rows tight and the held variables fixed."""
+    free, tight = np.flatnonzero(~held), np.flatnonzero(active)
+    rows = mx.stack([problem.A, problem.G[tight]])
+    x = start.x * held
+    multipliers = np.concatenate([start.y, start.z[tight]])
+    if free.size:
+        x[free], multipliers, _ = SaddleSystem(problem.P[:, free][free], rows[:, free]).solve(
+            -(problem.q + problem.P @ x)[free],
+            np.concatenate([problem.b, problem.h[tight]]) - rows @ x,
+            start=np.concatenate([start.x[free], multipliers]),
+        )
+    y, z = multipliers[: problem.b.size], np.zeros(problem.h.size)
+    z[tight] = multipliers[problem.b.size :]
+    return Point(x, y, z, _bound_multipliers(problem, x, y, z) * held)
+
+
+def _bound_multipliers(problem: Problem, x: Vector, y: Vector, z: Vector) -> Vector:
+    """The z_box that makes the point exactly stationary."""
+    return -(problem.P @ x + problem.q + problem.A.T @ y + problem.G.T @ z)

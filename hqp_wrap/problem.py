@@ -1,0 +1,214 @@
+"""What goes in: a convex QP in the form of qpsolvers."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from . import inputs
+from . import matrices as mx
+from .errors import ProblemError
+from .matrices import Matrix, Vector
+from .two_sided import TwoSidedRows
+
+BLOCKS = ("P", "q", "G", "h", "A", "b", "lb", "ub")
+_NAMES = ("variable_names", "inequality_names", "equality_names")
+
+
+class Problem:
+    """minimize ½x'Px + q'x + constant  subject to  Gx ≤ h,  Ax = b,  lb ≤ x ≤ ub.
+
+    The arguments are checked and copied. Afterwards every block is present: a missing matrix has
+    no rows and a missing bound is infinite. If any matrix is sparse, all three are `csc_matrix`.
+
+    `maximize` is true for a file that maximises. P, q and the constant are then the file's,
+    negated, and objective values are reported with the file's sign.
+    """
+
+    maximize: bool = False
+    name: str = ""
+    constant: float = 0.0
+    variable_names: tuple[str, ...] | None = None
+    inequality_names: tuple[str, ...] | None = None
+    equality_names: tuple[str, ...] | None = None
+    _two_sided: TwoSidedRows | None = None
+
+    def __init__(
+        self,
+        P: Any,
+        q: Any,
+        G: Any = None,
+        h: Any = None,
+        A: Any = None,
+        b: Any = None,
+        lb: Any = None,
+        ub: Any = None,
+        *,
+        constant: float = 0.0,
+        name: str = "",
+        variable_names: Iterable[str] | None = None,
+        inequality_names: Iterable[str] | None = None,
+        equality_names: Iterable[str] | None = None,
+    ) -> None:
+        if q is None:
+            raise ProblemError("q is missing; pass zeros if the objective has no linear term")
+        self.q: Vector = inputs.finite_vector("q", q)
+        n = self.q.size
+        if n == 0:
+            raise ProblemError("q is empty: the problem has no variables")
+        dense = not any(map(sp.issparse, (P, G, A)))
+        self.P: Matrix = inputs.hessian(P, n, dense)
+        self.G: Matrix = inputs.matrix("G", G, n, dense)
+        self.A: Matrix = inputs.matrix("A", A, n, dense)
+        for left, given, rows, right, side in (
+            ("G", G, self.G.shape[0], "h", h),
+            ("A", A, self.A.shape[0], "b", b),
+        ):
+            if rows and side is None:
+                raise ProblemError(f"{left} is given without its right-hand side {right}")
+            if given is None and side is not None and inputs.vector(right, side).size:
+                raise ProblemError(f"{right} is given without its matrix {left}")
+        self.h: Vector = checked_block(self, "h", h)
+        self.b: Vector = checked_block(self, "b", b)
+        self.lb: Vector = checked_block(self, "lb", lb)
+        self.ub: Vector = checked_block(self, "ub", ub)
+        self.constant = float(inputs.finite_vector("constant", constant, 1, "constant terms")[0])
+        self.name = str(name)
+        self.variable_names = inputs.names("variable_names", variable_names, n)
+        self.inequality_names = inputs.names("inequality_names", inequality_names, self.h.size)
+        self.equality_names = inputs.names("equality_names", equality_names, self.b.size)
+
+    @classmethod
+    def standard(cls, C: Any, c: Any, E: Any, f: Any) -> "Problem":
+        """The paper's form (1): minimize ½y'Cy + c'y subject to Ey = f, y ≥ 0."""
+        return cls(C, c, A=E, b=f, lb=0.0)
+
+    @classmethod
+    def from_osqp(cls, P: Any, q: Any, A: Any = None, l: Any = None, u: Any = None) -> "Problem":
+        """OSQP's form, l ≤ Ax ≤ u. P may be its upper triangle.
+
+        Results and certificates then have `row_multipliers`, one for each row of this A.
+        """
+        n = inputs.finite_vector("q", q).size
+        dense = not any(map(sp.issparse, (P, A)))
+        if P is not None:
+            P = inputs.matrix("P", P, n, dense)
+            rows, columns, values = mx.triplets(P)
+            if P.shape[0] == n and not values[rows > columns].any():
+                P = P + (np.triu(P, 1) if dense else sp.triu(P, 1)).T
+        if A is not None and l is None and u is None:
+            raise ProblemError("A is given without l or u")
+        return from_two_sided(P, q, inputs.matrix("A", A, n, dense), l, u)
+
+    def objective(self, x: Any) -> float:
+        """The objective at x, with the constant term."""
+        value = float(0.5 * (self.P @ x) @ x + self.q @ x) + self.constant
+        return 0.0 - value if self.maximize else value
+
+    def unpack(self) -> tuple[Any, ...]:
+        """P, q, G, h, A, b, lb, ub as qpsolvers takes them: None for an absent block."""
+        G, h = (self.G, self.h) if self.h.size else (None, None)
+        A, b = (self.A, self.b) if self.b.size else (None, None)
+        lb, ub = (side if np.isfinite(side).any() else None for side in (self.lb, self.ub))
+        return self.P, self.q, G, h, A, b, lb, ub
+
+    def __repr__(self) -> str:
+        return (
+            f"<Problem{' ' + repr(self.name) if self.name else ''}: {self.q.size} variables, "
+            f"{self.b.size} equalities, {self.h.size} inequalities, "
+            f"{'dense' if mx.is_dense(self.P) else 'sparse'}>"
+        )
+
+
+def checked_block(problem: Problem, block: str, values: Any) -> Any:
+    """New values for one block, checked against the problem's shape."""
+    n = problem.q.size
+    if block == "q":
+        return inputs.finite_vector("q", values, n, "variables")
+    if block == "b":
+        return inputs.finite_vector(
+            "b", () if values is None else values, problem.A.shape[0], "rows in A"
+        )
+    if block == "h":
+        return inputs.limit_vector("h", values, problem.G.shape[0], "rows in G", np.inf)
+    if block in ("lb", "ub"):
+        return inputs.limit_vector(
+            block, values, n, "variables", -np.inf if block == "lb" else np.inf
+        )
+    dense = mx.is_dense(problem.P)
+    if block == "P":
+        return inputs.hessian(values, n, dense)
+    matrix, rows = inputs.matrix(block, values, n, dense), getattr(problem, block).shape[0]
+    if matrix.shape[0] != rows:
+        raise ProblemError(f"{block} has {matrix.shape[0]} rows, but the problem's has {rows}")
+    return matrix
+
+
+def trusted(
+    P: Matrix, q: Vector, G: Matrix, h: Vector, A: Matrix, b: Vector, lb: Vector, ub: Vector
+) -> Problem:
+    """A problem from blocks that the package made: neither checked nor copied."""
+    problem = object.__new__(Problem)
+    problem.__dict__.update(P=P, q=q, G=G, h=h, A=A, b=b, lb=lb, ub=ub)
+    return problem
+
+
+def changed(problem: Problem, **attributes: Any) -> Problem:
+    """The problem with some attributes replaced, unchecked. The rest are shared."""
+    twin = object.__new__(Problem)
+    twin.__dict__.update(problem.__dict__, **attributes)
+    return twin
+
+
+def snapshot(source: Any) -> Problem:
+    """A checked copy of a Problem or a qpsolvers.Problem, safe from later changes to it."""
+    if not all(hasattr(source, block) for block in BLOCKS):
+        raise ProblemError(
+            f"expected a Problem, got {type(source).__name__}; hqp_wrap.read(path) reads a file"
+        )
+    blocks = [getattr(source, block) for block in BLOCKS]
+    if not isinstance(source, Problem):
+        return Problem(*blocks)
+    labels = {key: getattr(source, key) for key in ("constant", "name", *_NAMES)}
+    return changed(
+        Problem(*blocks, **labels), maximize=source.maximize, _two_sided=source._two_sided
+    )
+
+
+def from_two_sided(
+    P: Any, q: Any, C: Matrix, l: Any, u: Any, row_names: list[str] | None = None, **rest: Any
+) -> Problem:
+    """The problem with rows l ≤ Cx ≤ u, which remembers how they were written."""
+    l = inputs.limit_vector("l", l, C.shape[0], "rows", -np.inf)
+    u = inputs.limit_vector("u", u, C.shape[0], "rows", np.inf)
+    rows = TwoSidedRows.of(l, u)
+    if row_names is not None:
+        rest["inequality_names"], rest["equality_names"] = rows.split_names(row_names)
+    return changed(Problem(P, q, *rows.split(C, l, u), **rest), _two_sided=rows)
+
+
+class Operators:
+    """Forms of a problem's matrices that the checks use often, each made once."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.P, self.G, self.A = problem.P, problem.G, problem.A
+        self.G_T, self.A_T = self.G.T, self.A.T
+
+    def belong_to(self, problem: Problem) -> bool:
+        return self.P is problem.P and self.G is problem.G and self.A is problem.A
+
+    @cached_property
+    def rows(self) -> Matrix:
+        """A above G."""
+        return mx.stack([self.A, self.G])
+
+    @cached_property
+    def row_sizes_T(self) -> Matrix:
+        return mx.absolute(self.rows).T
+
+    def add_combination(self, start: Vector, y: Vector, z: Vector) -> Vector:
+        """start + A'y + G'z."""
+        total = start + self.A_T @ y if y.size else start
+        return total + self.G_T @ z if z.size else total

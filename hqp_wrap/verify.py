@@ -1,0 +1,164 @@
+"""The three checks. A verdict is returned only after one of them passes on the user's data."""
+
+from functools import cached_property
+from math import inf, isfinite
+from typing import NamedTuple
+
+import numpy as np
+
+from . import matrices as mx
+from . import tolerances
+from .matrices import Vector
+from .problem import Operators, Problem
+from .result import Certificate, Point, Residuals
+
+
+class Units(NamedTuple):
+    """The size that each quantity has once the problem is equilibrated."""
+
+    x: Vector
+    equalities: Vector
+    inequalities: Vector
+    objective: float
+
+
+class _Limit:
+    """One side of a block of inequalities, with its infinite entries masked."""
+
+    def __init__(self, values: Vector) -> None:
+        self.finite = np.isfinite(values)
+        self.present = bool(np.count_nonzero(self.finite))
+        self.values = np.where(self.finite, values, 0.0)
+
+
+class Checks:
+    """The checks for one problem.
+
+    With `units`, a point must also pass in those units. A row written in tiny units can be
+    violated grossly and still be within 1e-6.
+    """
+
+    def __init__(
+        self, problem: Problem, units: Units | None = None, earlier: "Checks | None" = None
+    ) -> None:
+        """`earlier` lends what it has worked out for the blocks that both problems share."""
+        self.problem, self.units = problem, units
+        shared = earlier is not None and earlier.operators.belong_to(problem)
+        self.operators: Operators = earlier.operators if earlier and shared else Operators(problem)
+        self.h: _Limit = (
+            earlier.h if earlier and earlier.problem.h is problem.h else _Limit(problem.h)
+        )
+        if earlier and earlier.problem.lb is problem.lb and earlier.problem.ub is problem.ub:
+            self.lb: _Limit = earlier.lb
+            self.ub: _Limit = earlier.ub
+        else:
+            self.lb, self.ub = _Limit(problem.lb), _Limit(problem.ub)
+        self.bounded = self.lb.present or self.ub.present
+
+    def admissible(self, point: Point) -> Point:
+        """The point without multipliers that have a wrong sign or belong to an infinite limit."""
+        x, y, z, z_box = point
+        return Point(x, y, np.maximum(z, 0.0) * self.h.finite, self._carried(z_box))
+
+    def violation(self, x: Vector) -> float:
+        """The worst constraint violation, each relative to 1 + |its right-hand side|."""
+        problem, units, worst = self.problem, self.units, 0.0
+        size = mx.largest(x / units.x if units else x)
+        if not isfinite(size):
+            return inf
+        blocks = []
+        if problem.b.size:
+            blocks.append((np.abs(problem.A @ x - problem.b), problem.b, 1))
+        if self.h.present:
+            blocks.append((problem.G @ x - problem.h, self.h.values, 2))
+        if self.lb.present:
+            blocks.append((problem.lb - x, self.lb.values, 0))
+        if self.ub.present:
+            blocks.append((x - problem.ub, self.ub.values, 0))
+        for excess, side, kind in blocks:
+            floor = np.minimum(units[kind] * max(size, 1.0), 1.0) if units else 1.0
+            error = float(np.maximum.reduce(excess / (floor + np.abs(side))))
+            worst = max(worst, error if error == error else inf)
+        return worst
+
+    def residuals(self, point: Point) -> Residuals:
+        """The relative KKT errors of an admissible point."""
+        problem, units = self.problem, self.units
+        x, y, z, z_box = point
+        Px = problem.P @ x
+        gradient = np.abs(self.operators.add_combination(Px + problem.q, y, z) + z_box)
+        terms = np.maximum(np.abs(Px), np.abs(problem.q))
+        dual = gradient.max() / (1 + terms.max())
+        if units:
+            dual = max(
+                dual, (gradient * units.x).max() / (units.objective + (terms * units.x).max())
+            )
+        curvature, slope, sides = x @ Px, problem.q @ x, self._side_terms(y, z, z_box)
+        # Huge multipliers can cancel by luck, so the sum's own rounding error counts against it.
+        gap = abs(curvature + slope + sides.sum()) + tolerances.EPSILON * np.abs(sides).sum()
+        gap /= (min(units.objective, 1.0) if units else 1.0) + abs(curvature / 2 + slope)
+        return Residuals(self.violation(x), _or_inf(dual), _or_inf(gap))
+
+    def certificate(self, y: Vector, z: Vector) -> Certificate | None:
+        """The normalised certificate that these row multipliers give, if they prove infeasibility.
+
+        Farkas: A'y + G'z + z_box = 0 with z ≥ 0 and b'y + h'z + (bound terms) < 0.
+        """
+        z = np.maximum(z, 0.0) * self.h.finite
+        total, _, _, _ = self._contradiction(y, z)
+        if not -inf < total < 0:
+            return None
+        y, z = y / -total, z / -total
+        total, size, z_box, leftover = self._contradiction(y, z)
+        sizes = self.operators.row_sizes_T @ np.abs(np.concatenate([y, z]))
+        error = mx.largest(leftover / mx.or_one(sizes))
+        if not _proves(error, total, size):
+            return None
+        return Certificate(y + 0.0, z + 0.0, z_box + 0.0, error)
+
+    def is_ray(self, d: Vector) -> bool:
+        """Whether the objective falls without end along d: Pd = 0, Ad = 0, Gd ≤ 0, q'd < 0."""
+        problem = self.problem
+        if (d[self.lb.finite] < 0).any() or (d[self.ub.finite] > 0).any():
+            return False
+        leftover = [problem.P @ d, problem.A @ d, np.maximum(problem.G @ d, 0) * self.h.finite]
+        sizes = [mx.absolute(matrix) @ np.abs(d) for matrix in (problem.P, problem.A, problem.G)]
+        error = mx.largest(np.concatenate(leftover) / mx.or_one(np.concatenate(sizes)))
+        return _proves(error, problem.q @ d, np.abs(problem.q) @ np.abs(d))
+
+    @cached_property
+    def crossed(self) -> int | None:
+        """The first variable whose lower bound is above its upper bound."""
+        if not (self.lb.present and self.ub.present):
+            return None
+        crossed = np.flatnonzero(self.problem.lb > self.problem.ub)
+        return int(crossed[0]) if crossed.size else None
+
+    def _contradiction(self, y: Vector, z: Vector) -> tuple[float, float, Vector, Vector]:
+        """The summed right-hand sides, their size, z_box, and what z_box cannot cancel."""
+        combination = self.operators.add_combination(np.zeros(self.problem.q.size), y, z)
+        z_box = self._carried(-combination)
+        terms = self._side_terms(y, z, z_box)
+        return float(terms.sum()), float(np.abs(terms).sum()), z_box, combination + z_box
+
+    def _carried(self, z_box: Vector) -> Vector:
+        """The part of z_box that finite bounds can carry."""
+        if not self.bounded:
+            return np.zeros(z_box.size)
+        return z_box * np.where(z_box > 0, self.ub.finite, self.lb.finite)
+
+    def _side_terms(self, y: Vector, z: Vector, z_box: Vector) -> Vector:
+        terms = [self.problem.b * y, self.h.values * z]
+        if self.bounded:
+            terms.append(z_box * np.where(z_box > 0, self.ub.values, self.lb.values))
+        return np.concatenate(terms)
+
+
+def _proves(error: float, total: float, size: float) -> bool:
+    """Whether a sum of terms is negative beyond doubt, at this backward error."""
+    doubt = max(2 * tolerances.ROUNDING, tolerances.MARGIN_OVER_ERROR * error)
+    return bool(error <= tolerances.CERTIFICATE and total < -doubt * size)
+
+
+def _or_inf(value: float) -> float:
+    return float(value) if isfinite(value) else inf
