@@ -17,6 +17,7 @@ from .recover import Candidates
 from .result import Certificate, Point, Residuals
 from .workspace import Workspace
 
+_LARGEST_CREDIBLE_X = 1e2  # w/τ blows up on an infeasible problem, which must not excuse it
 _WORTH_POLISHING = 1e-2  # a scaled violation above this hides the active set
 
 
@@ -104,4 +105,4 @@ def scaled_violation(problem: Problem, x: Vector) -> float:
     """The worst violation relative to the size of x: a hint, not a check."""
     excess = [np.abs(problem.A @ x - problem.b), problem.G @ x - problem.h]
     worst = np.concatenate([*excess, problem.lb - x, x - problem.ub]).max()
-    return float(worst) / max(mx.largest(x), 1.0)
+    return float(worst) / min(max(mx.largest(x), 1.0), _LARGEST_CREDIBLE_X)

@@ -12,6 +12,8 @@ from .matrices import Matrix, Vector
 _SPARSE_SHIFT = 1e-7
 _DENSE_SHIFT = 1e-12
 _SHIFT_GROWTH = (1.0, 1e2, 1e4)
+PROJECTION_SHIFTS = (0.0, 1e-11)  # an identity Hessian needs none, so the other can be small
+_RANK_CUT_OFF = 1e-13
 _CONVERGED = 1e-15
 _STALLED = 0.99  # a refinement step must leave less than this share of the residual
 
@@ -44,12 +46,8 @@ class SaddleSystem:
         """Both parts of the solution, and the residual that is left."""
         rhs = np.concatenate([top, bottom])
         solution = self._invert(rhs) if start is None else start
-        solution = refine(self._apply, self._invert, rhs, solution, steps)
-        return solution[: self.n], solution[self.n :], rhs - self._apply(solution)
-
-    def solve_regularised(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
-        solution = self._invert(np.concatenate([top, bottom]))
-        return solution[: self.n], solution[self.n :]
+        solution, residual = refine(self._apply, self._invert, rhs, solution, steps)
+        return solution[: self.n], solution[self.n :], residual
 
     def _shift(self, primal: float, dual: float) -> Vector:
         return np.concatenate([np.full(self.n, primal), np.full(self.m, -dual)])
@@ -64,6 +62,14 @@ class SaddleSystem:
         if singular:
             raise FactorizationError("the KKT matrix is singular")
         return K.__matmul__, lambda v: dgetrs(lu, pivots, v)[0]
+
+
+def least_norm(B: Matrix, target: Vector) -> Vector:
+    """The shortest u with Bu = target, for rows of size one that may be dependent."""
+    if mx.is_dense(B):
+        return np.linalg.lstsq(B, target, rcond=_RANK_CUT_OFF)[0]
+    identity = mx.diagonal(np.ones(B.shape[1]), dense=False)
+    return SaddleSystem(identity, B, PROJECTION_SHIFTS).solve(np.zeros(B.shape[1]), target)[0]
 
 
 def upper_triangle(H: Matrix, B: Matrix) -> Matrix:
@@ -107,8 +113,8 @@ def refine(
     solution: Vector,
     steps: int,
     accuracy: float = _CONVERGED,
-) -> Vector:
-    """Iterative refinement by conjugate residuals, which also removes the slow modes."""
+) -> tuple[Vector, Vector]:
+    """The refined solution and its residual. Conjugate residuals also remove the slow modes."""
     residual = rhs - apply(solution)
     norm, target = sqrt(residual @ residual), accuracy * sqrt(rhs @ rhs)
     basis: list[tuple[Vector, Vector]] = []
@@ -131,7 +137,7 @@ def refine(
             break
         solution, residual, norm = trial, trial_residual, trial_norm
         basis.append((step, image))
-    return solution
+    return solution, residual
 
 
 def _factor_sparse(upper: Matrix, shift: Vector) -> Callable[[Vector], Vector]:

@@ -28,7 +28,7 @@ class Candidates(NamedTuple):
 SMALL_TAU = 1e-3
 
 
-def recover(scaled: Problem, embedding: Embedding, answer: Point) -> Candidates:
+def recover(scaled: Problem, embedding: Embedding, answer: Point, converged: bool) -> Candidates:
     """Theorem 1: the answer over τ is a solution. Theorem 2: its multipliers are a certificate."""
     layout, tau = embedding.layout, float(answer.x[-1])
     y, z = answer.y * embedding.equality_weights, answer.z * embedding.inequality_weights
@@ -45,9 +45,11 @@ def recover(scaled: Problem, embedding: Embedding, answer: Point) -> Candidates:
     if tau > 0:
         x = answer.x[:-1] / tau + embedding.shift
         point = Point(x, y / tau + embedding.multiplier_shift, z / tau, z_box / tau)
+    # A solver that stalls on a barely infeasible problem keeps τ up while its multipliers grow.
+    suspect = tau < SMALL_TAU or not converged
     if embedding.form == "projection":
-        return Candidates(point and without_multipliers(point), None, (y, z), None, tau < SMALL_TAU)
-    return Candidates(point, scaled, (y, z), None, tau < SMALL_TAU)
+        return Candidates(point and without_multipliers(point), None, (y, z), None, suspect)
+    return Candidates(point, scaled, (y, z), None, suspect)
 
 
 def without_multipliers(point: Point) -> Point:

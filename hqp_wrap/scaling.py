@@ -19,9 +19,11 @@ from .verify import Units
 # mean would let the factors grow exponentially along a chain of dynamics.
 _GEOMETRIC_PASSES = 8
 _RUIZ_PASSES = 2
+_STIFFEST = 4.0  # the largest √P_jj, over their geometric mean
 _SETTLED = 0.25  # in bits
-_NEGLIGIBLE_BITS = 30  # an entry this far below its row and column is noise, and has no say
+_NEGLIGIBLE_BITS = 15  # an entry this far below its row and column is noise, and has no say
 _LARGEST_OVER_FORCED = 1e2  # how far x's unit may be above the size that the constraints force
+_DRASTIC = 1e6
 _DRIFT = 64.0  # updated data keeps its scaling until it has grown or shrunk this much
 
 
@@ -51,6 +53,12 @@ class Scaling:
         )
         m = problem.b.size
         return cls(kept, columns, rows[:m], rows[m:], 1 / _power_of_two(objective or 1.0))
+
+    @property
+    def is_drastic(self) -> bool:
+        """Whether the user's units are too far apart for a solver's own scaling to cope."""
+        factors = (self.columns, np.concatenate([self.equalities, self.inequalities]))
+        return any(part.size and part.max() > _DRASTIC * part.min() for part in factors)
 
     def apply(self, problem: Problem, like: Problem | None = None) -> Problem:
         """The scaled problem. `like` is an earlier one with the same matrices."""
@@ -114,16 +122,21 @@ def _equilibrate(problem: Problem) -> tuple[Vector, Vector]:
     bits = np.log2(np.abs(values))
     row_bits, column_bits = _geometric_bits(problem, rows, columns, bits)
     scaled_bits = bits + row_bits[rows] + column_bits[columns]
-    if not (heard := scaled_bits > -_NEGLIGIBLE_BITS / 2).all():
+    if not (heard := scaled_bits > -_NEGLIGIBLE_BITS).all():
         row_bits, column_bits = _geometric_bits(problem, rows[heard], columns[heard], bits[heard])
         scaled_bits = bits + row_bits[rows] + column_bits[columns]
-    row_factors, column_factors = np.exp2(row_bits), np.exp2(column_bits)
+    row_factors, column_factors = np.exp2(row_bits[:m]), np.exp2(column_bits)
+    curvature = np.sqrt(np.abs(problem.P.diagonal())) * np.exp2(row_bits[m])
     sizes = np.exp2(scaled_bits)
     for _ in range(_RUIZ_PASSES):
         row_step = 1 / np.sqrt(mx.or_one(mx.group_max(rows, sizes, m)))
-        column_step = 1 / np.sqrt(mx.or_one(mx.group_max(columns, sizes, n)))
+        column_sizes = np.maximum(mx.group_max(columns, sizes, n), curvature * column_factors)
+        column_step = 1 / np.sqrt(mx.or_one(column_sizes))
         sizes = sizes * row_step[rows] * column_step[columns]
         row_factors, column_factors = row_factors * row_step, column_factors * column_step
+    # One stiff variable must not make the rest of the objective negligible.
+    column_step = 1 / np.maximum(curvature * column_factors / _STIFFEST, 1.0)
+    sizes, column_factors = sizes * column_step[columns], column_factors * column_step
     row_factors = row_factors / mx.or_one(mx.group_max(rows, sizes, m))
     return np.exp2(np.round(np.log2(row_factors))), np.exp2(np.round(np.log2(column_factors)))
 
@@ -155,7 +168,7 @@ def _geometric_bits(
         earlier, column_bits = column_bits, -(column_sums + transposed @ row_bits) / column_counts
         if mx.largest(column_bits - earlier) < _SETTLED:
             break
-    return row_bits[:m], column_bits
+    return row_bits, column_bits
 
 
 def _size_of_x(problem: Problem, rows: Vector, columns: Vector) -> float:

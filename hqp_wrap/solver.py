@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from . import convexity, isolation, strategies, theta, tolerances
+from . import matrices as mx
 from .attempt import attempt
 from .backends import Backend, registry
 from .backends.runner import Runner
@@ -156,18 +157,19 @@ class Pipeline:
         if not progress.found.decisive:
             self._saved.try_on(progress)
         if not progress.found.decisive:
-            for runner, share in self._backends():
+            for runner, share in self._backends(workspace.problem):
                 self._try_backend(progress, runner, deadline.share(share))
                 if progress.found.decisive or deadline.expired:
                     break
         return progress
 
-    def _backends(self) -> Iterator[tuple[Runner, float]]:
+    def _backends(self, problem: Problem) -> Iterator[tuple[Runner, float]]:
         if self.settings.backend is not None:
             yield self._runner, 1.0
             return
         yield self._runner, _DEFAULT_BACKEND_SHARE
-        for name in registry.FALLBACKS:
+        is_lp = not mx.stored(problem.P).any()
+        for name in registry.FALLBACKS_FOR_LP if is_lp else registry.FALLBACKS_FOR_QP:
             try:
                 yield Runner(name, {}), _FALLBACK_SHARE
             except MissingPackageError:

@@ -37,7 +37,11 @@ class Strategy(NamedTuple):
 def _homogeneous(progress: Progress, form: str, value: float | None = None) -> Trial:
     embedding = progress.workspace.embed(form, progress.settings, value)
     scaled = progress.workspace.scaled
-    return Trial(embedding.problem, lambda answer, _: recover(scaled, embedding, answer), embedding)
+
+    def read(answer: Point, status: str) -> Candidates:
+        return recover(scaled, embedding, answer, converged=status == SOLVED)
+
+    return Trial(embedding.problem, read, embedding)
 
 
 def _form_with_objective(progress: Progress) -> str | None:
@@ -81,8 +85,8 @@ def projection_with_larger_theta(progress: Progress) -> Trial | None:
 
 
 def _plain_reading(progress: Progress, answer: Point, status: str, solves: Problem) -> Candidates:
-    """Under "hqp", infeasibility is decided by homogeneous problems alone."""
-    may_be_infeasible = progress.method == "direct" and status not in (SOLVED, UNBOUNDED)
+    """Without "direct", infeasibility is decided by homogeneous problems alone."""
+    may_be_infeasible = "direct" in progress.settings.method and status not in (SOLVED, UNBOUNDED)
     direction = answer.x if status == UNBOUNDED else None
     return Candidates(answer, solves, (answer.y, answer.z), direction, may_be_infeasible)
 
@@ -104,6 +108,10 @@ def original_scaled(progress: Progress) -> Trial | None:
         return None
     problem = progress.workspace.convex_scaled()
     return Trial(problem, lambda answer, status: _plain_reading(progress, answer, status, problem))
+
+
+def original_scaled_first(progress: Progress) -> Trial | None:
+    return original_scaled(progress) if progress.workspace.scaling.is_drastic else None
 
 
 def recession(progress: Progress) -> Trial | None:
@@ -137,6 +145,7 @@ BY_METHOD = {
         Strategy("single-hqp", single_hqp, 0.8),
         Strategy("single-hqp-again", single_hqp_again, 0.5, retry=True),
         Strategy("projection", projection, 0.6),
+        Strategy("original-scaled-first", original_scaled_first, 0.7),
         ORIGINAL,
         Strategy("projection-again", projection_again, 0.5, retry=True),
         Strategy("projection-larger-theta", projection_with_larger_theta, 0.7, retry=True),

@@ -12,7 +12,9 @@ from .silence import silenced
 
 DEFAULT = "piqp"
 # Tried in this order when no backend is named and the default stays undecided.
-FALLBACKS = ("clarabel", "highs", "ipopt-mehrotra", "iipm")
+# HiGHS's simplex method is strong, and its QP method much less so.
+FALLBACKS_FOR_LP = ("highs", "clarabel", "ipopt-mehrotra", "iipm")
+FALLBACKS_FOR_QP = ("clarabel", "iipm", "ipopt-mehrotra", "highs")
 
 
 class Entry(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import matrices as mx
 from ..deadline import Deadline
-from ..kkt import SaddleSystem
+from ..kkt import least_norm
 from ..matrices import Mask, Matrix, Vector
 from ..problem import Problem
 
@@ -17,7 +17,6 @@ _ROUNDS = 12
 _CLEAN = 1e-13  # a wrong-signed image this small, relative to its terms, is rounding error
 _VANISHED = 1e-6  # an entry that one projection shrinks this much is on its way to zero
 _NEARLY_CANCELLED = 1e-5
-_SHIFTS = (0.0, 1e-11)  # the projection's Hessian is the identity, and needs no shift
 
 
 @dataclass
@@ -103,13 +102,7 @@ def _nearest(cone: _Cone, v: Vector, held: mx.Indices, image: Vector, terms: Vec
     """The v with (Mv)[held] = 0 whose entries change least, each relative to itself."""
     support = np.flatnonzero(v)
     B = mx.scale(cone.M[:, support][held], 1 / terms[held], v[support])
-    target = -image[held] / terms[held]
-    if mx.is_dense(B):
-        change = np.linalg.lstsq(B, target, rcond=_CLEAN)[0]
-    else:
-        system = SaddleSystem(mx.diagonal(np.ones(support.size), dense=False), B, _SHIFTS)
-        change = system.solve(np.zeros(support.size), target)[0]
-    factor = 1 + change
+    factor = 1 + least_norm(B, -image[held] / terms[held])
     factor[np.where(cone.signed[support], factor, np.abs(factor)) < _VANISHED] = 0.0
     nearest = np.zeros(v.size)
     nearest[support] = v[support] * factor

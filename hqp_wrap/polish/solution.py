@@ -6,12 +6,13 @@ import numpy as np
 
 from .. import matrices as mx
 from ..deadline import Deadline
-from ..kkt import SaddleSystem
-from ..matrices import Mask, Vector
+from ..kkt import SaddleSystem, least_norm
+from ..matrices import Mask, Matrix, Vector
 from ..problem import Problem
 from ..result import Point
 
 _ROUNDS = 6
+_LEAST_FREEDOM = 1e-9
 _NOISE = 1e-12  # on scaled data, a violation or wrong sign below this changes no active set
 
 
@@ -26,12 +27,14 @@ def polished_solutions(problem: Problem, point: Point, deadline: Deadline) -> It
     active = z > problem.h - problem.G @ x
     lower, upper = -z_box > x - problem.lb, z_box > problem.ub - x
     fixed = problem.lb == problem.ub
-    for _ in range(_ROUNDS):
+    for round_number in range(_ROUNDS):
         if deadline.expired:
             return
         start = Point(np.where(lower, problem.lb, np.where(upper, problem.ub, inside)), y, z, z_box)
         point = _solve_on_face(problem, start, active, lower | upper | fixed)
         yield point
+        if round_number == 0:
+            yield from _nudged(problem, Point(inside, y, z, z_box))
         sets = (
             np.where(active, point.z > -_NOISE, problem.G @ point.x - problem.h > _NOISE),
             np.where(lower, point.z_box < _NOISE, problem.lb - point.x > _NOISE),
@@ -40,6 +43,37 @@ def polished_solutions(problem: Problem, point: Point, deadline: Deadline) -> It
         if all(map(np.array_equal, sets, (active, lower, upper))):
             return
         active, lower, upper = sets
+
+
+def _nudged(problem: Problem, point: Point) -> Iterator[Point]:
+    """Remove the residuals with no guess at the active set, which degeneracy can defeat.
+
+    Each quantity moves in proportion to its distance from zero or from its bound.
+    """
+    x, y, z, z_box = point
+    n, m, dense = x.size, y.size, mx.is_dense(problem.P)
+    rows = mx.stack([problem.A, problem.G])
+    slack = np.maximum(problem.h - problem.G @ x, 0.0)
+    room = np.minimum(x - problem.lb, problem.ub - x)
+    slack_columns = mx.unit_rows(m + np.arange(z.size), 1.0, rows.shape[0], dense)
+    missing = np.concatenate([problem.b, problem.h - slack]) - rows @ x
+    x = x + _weighted_change([rows.T, slack_columns], np.concatenate([room, slack]), missing)[:n]
+    yield Point(x, y, z, z_box)
+
+    freedom = np.concatenate([np.ones(m), z, np.abs(z_box)])
+    missing = _bound_multipliers(problem, x, y, z) - z_box
+    change = _weighted_change([rows, mx.diagonal(np.ones(n), dense)], freedom, missing)
+    yield Point(x, y + change[:m], z + change[m:-n], z_box + change[-n:])
+
+
+def _weighted_change(transposed: list[Matrix], freedom: Vector, target: Vector) -> Vector:
+    """The least change u, relative to `freedom`, with [blocks']u = target."""
+    freedom = np.minimum(freedom, 1.0)
+    blocks = [block if mx.is_dense(block) else block.tocsc() for block in transposed]
+    B = mx.scale(mx.stack(blocks), rows=freedom).T
+    B = B if mx.is_dense(B) else B.tocsc()
+    unit = 1 / np.maximum(mx.absolute(B) @ np.ones(freedom.size), _LEAST_FREEDOM)
+    return freedom * least_norm(mx.scale(B, rows=unit), target * unit)
 
 
 def _solve_on_face(problem: Problem, start: Point, active: Mask, held: Mask) -> Point:
