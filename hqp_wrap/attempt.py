@@ -58,8 +58,7 @@ def attempt(
     if (embedding := trial.embedding) is not None:
         progress.tau = record.tau = tau = max(float(answer.x[-1]), 0.0)
         progress.last_hqp[embedding.form] = (embedding.theta, tau)
-        cost = 1.0 if embedding.form == "projection" else progress.workspace.scaling.cost
-        progress.theta = embedding.theta / cost
+        progress.theta = progress.workspace.theta_for_user(embedding)
         if answer.status == SOLVED and tau < _ZERO_TAU:
             record.claim = Status.INFEASIBLE
         elif answer.status == SOLVED and embedding.form != "projection":

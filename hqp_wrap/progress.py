@@ -69,7 +69,7 @@ class Progress:
                 result.status = Status.OPTIMAL
                 result.message = f"KKT error {max(found.residuals):.1e} on the original data"
             else:
-                result.message = f"{self._reason()}. {self._advice()}"
+                result.message = f"{self.reason()}. {self._advice()}"
         return result
 
     def _describe(self, certificate: Certificate) -> str:
@@ -85,7 +85,7 @@ class Progress:
         used = self.deadline.remaining < 0.5 * (self.settings.time_limit or 0.0)
         return self.deadline.expired or (stopped and used)
 
-    def _reason(self) -> str:
+    def reason(self) -> str:
         found = self.found
         parts = ["the time limit was reached" if self._ran_out_of_time else "no answer was proved"]
         if self.attempts:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import matrices as mx
-from .matrices import Indices, Matrix, Vector
+from .matrices import Indices, Mask, Matrix, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,12 @@ class TwoSidedRows:
     def split_names(self, names: Sequence[str]) -> tuple[list[str], list[str]]:
         """The names of G's rows and of A's."""
         return [names[i] for i in self.of_inequalities], [names[i] for i in self.equal]
+
+    def subset(self, in_A: Mask, in_G: Mask) -> "TwoSidedRows":
+        in_upper, in_lower = np.split(in_G, [self.upper.size])
+        return TwoSidedRows(
+            self.count, self.equal[in_A], self.upper[in_upper], self.lower[in_lower]
+        )
 
     def multipliers(self, y: Vector, z: Vector) -> Vector:
         """One multiplier a row: positive on its upper side, negative on its lower."""

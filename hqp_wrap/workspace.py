@@ -110,7 +110,9 @@ class Workspace:
             )
         return centre
 
-    def embed(self, form: str, settings: Settings, value: float | None = None) -> Embedding:
+    def embed(
+        self, form: str, settings: Settings, value: float | None = None, shifted: bool = True
+    ) -> Embedding:
         """The scaled HQP in this form, with θ = `value` unless the user has chosen θ."""
         if form == "projection":
             chosen = settings.form == form and not isinstance(settings.theta, str)
@@ -127,7 +129,13 @@ class Workspace:
             curvature = value = value or self.theta_hint or theta.first_guess(self.scaled, centre)
         if form == "literal":
             return homogenize.literal(self.scaled, self.layout(), value)
-        return homogenize.centred(self.convex_scaled(), self.layout(), centre, value, curvature)
+        return homogenize.centred(
+            self.convex_scaled(), self.layout(), centre, value, curvature, shifted
+        )
+
+    def theta_for_user(self, embedding: Embedding) -> float:
+        """θ in the units of the user's objective, which the projection form does not have."""
+        return embedding.theta / (1.0 if embedding.form == "projection" else self.scaling.cost)
 
     def _may_have_centre(self) -> bool:
         """A variable with a slope, but no curvature and no equality, has θ* = −∞."""
@@ -143,6 +151,12 @@ class Workspace:
         return not problem.q[unheld].any()
 
     def _solve_centre(self) -> Centre | None:
+        if self.checks.units is None:  # the solve and its tolerances need data of size one
+            twin = Workspace(self.problem, self.convexity)
+            scaling, centre = twin.scaling, twin.centre()
+            return centre and Centre(
+                centre.x * scaling.columns, centre.y * scaling.equalities / scaling.cost
+            )
         try:
             if self._system is None:
                 self._system = SaddleSystem(self.convex_scaled().P, self.scaled.A)

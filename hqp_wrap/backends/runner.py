@@ -73,7 +73,7 @@ class Runner:
             problem = kept.reduce(problem)
 
         def complete(answer: Answer) -> Answer:
-            answer = _well_formed(answer, problem)
+            answer = well_formed(answer, problem)
             if kept is not None and answer.x is not None:
                 answer.y, answer.z = kept.expand(answer.y, answer.z)
             return answer
@@ -103,7 +103,7 @@ class Runner:
         _accepted_options.add(key)
 
 
-def _well_formed(answer: Answer, problem: Problem) -> Answer:
+def well_formed(answer: Answer, problem: Problem) -> Answer:
     if not isinstance(answer, Answer):
         raise TypeError(f"solve returned {type(answer).__name__}, not an Answer")
     given = (answer.x, answer.y, answer.z, answer.z_box)

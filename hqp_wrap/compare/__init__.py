@@ -1,0 +1,1 @@
+compare = solve_many = None

@@ -1,0 +1,64 @@
+"""The named arrays of a .mat or .npz file as a problem."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .. import inputs
+from .. import matrices as mx
+from ..errors import ProblemError
+from ..problem import BLOCKS, Problem, from_two_sided
+
+_OSQP = ("P", "q", "A", "l", "u")
+_PIQP = ("P", "c", "A", "b", "G", "h_l", "h_u", "x_l", "x_u")
+_CONSTANT = "r"
+_SIZES = ("n", "m")
+
+
+def to_problem(arrays: dict[str, Any], notes: list[str]) -> Problem:
+    """Recognises the layouts of qpsolvers, OSQP and PIQP. An empty array is an absent one."""
+    if "q" not in arrays and "c" not in arrays:
+        raise ProblemError(
+            f"no model in the arrays ({', '.join(arrays) or 'there are none'}); expected "
+            + ", or ".join(" ".join(layout) for layout in (BLOCKS, _OSQP, _PIQP))
+        )
+    given = {key: value for key, value in arrays.items() if 0 not in np.shape(value)}
+    layout: tuple[str, ...]
+    if "q" not in arrays:
+        layout, build = _PIQP, _from_piqp
+    elif "l" in arrays or "u" in arrays:
+        layout, build = _OSQP, _from_osqp
+    else:
+        layout, build = BLOCKS, Problem
+    problem = build(*map(given.get, layout))
+    problem.constant = float(inputs.finite_vector("r", given.get(_CONSTANT, 0), 1, "constants")[0])
+    if unused := sorted(set(given) - {*layout, _CONSTANT, *_SIZES}):
+        notes.append(f"ignored {', '.join(unused)}, which the layout {' '.join(layout)} lacks")
+    return problem
+
+
+def _from_osqp(*blocks: Any) -> Problem:
+    """If A ends in an identity matrix, those rows are the bounds."""
+    P, q, A, l, u = blocks
+    problem = Problem.from_osqp(P, q, A, l, u)
+    n = problem.q.size
+    rows = inputs.matrix("A", A, n, dense=False)
+    m = rows.shape[0] - n
+    if m < 0 or (rows[m:] != sp.identity(n)).nnz:
+        return problem
+    l = inputs.limit_vector("l", l, m + n, "rows", -np.inf)
+    u = inputs.limit_vector("u", u, m + n, "rows", np.inf)
+    return from_two_sided(problem.P, q, rows[:m], l[:m], u[:m], lb=l[m:], ub=u[m:])
+
+
+def _from_piqp(*blocks: Any) -> Problem:
+    P, c, A, b, G, h_l, h_u, x_l, x_u = blocks
+    if G is not None and h_l is None and h_u is None:
+        raise ProblemError("G is given without h_l or h_u")
+    n = inputs.finite_vector("c", c).size
+    equalities, G = Problem(None, c, A=A, b=b), inputs.matrix("G", G, n, dense=False)
+    h_l = inputs.limit_vector("h_l", h_l, G.shape[0], "rows in G", -np.inf)
+    h_u = inputs.limit_vector("h_u", h_u, G.shape[0], "rows in G", np.inf)
+    l, u = np.concatenate([equalities.b, h_l]), np.concatenate([equalities.b, h_u])
+    return from_two_sided(P, c, mx.stack([mx.to_sparse(equalities.A), G]), l, u, lb=x_l, ub=x_u)

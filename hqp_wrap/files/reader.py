@@ -1,0 +1,55 @@
+"""Reading a model: the content decides the format, whatever the file is called."""
+
+import os
+import warnings
+from pathlib import Path
+
+from ..errors import ProblemError, ReadWarning
+from ..problem import Problem
+
+MAX_BYTES = 2**30
+SUFFIXES = (".mps", ".qps", ".lp", ".mat", ".npz")
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    relax_integers: bool = False,
+    max_bytes: int = MAX_BYTES,
+    encoding: str | None = None,
+) -> Problem:
+    """The problem in an MPS, QPS, LP, .mat or .npz file, which may be gzipped.
+
+    relax_integers: treat integer variables as continuous, instead of refusing them.
+    max_bytes: refuse a file that is, or unpacks to, more than this.
+    encoding: of a text file that is neither UTF-8 nor marked as UTF-16 or UTF-32.
+
+    Whatever the reader drops or changes is reported as a ReadWarning.
+    """
+    from . import arrays, contents, matlab, models, npz
+
+    if not isinstance(path, str | os.PathLike):
+        raise ProblemError(f"path must be a file name, not {type(path).__name__}")
+    path, notes = Path(path), list[str]()
+    try:
+        data = contents.load(path, max_bytes)
+        if data.startswith(b"PK\x03\x04"):
+            problem = arrays.to_problem(npz.load(data, max_bytes), notes)
+        elif data.startswith((b"MATLAB", matlab.HDF5_SIGNATURE)):
+            problem = arrays.to_problem(matlab.load(data, max_bytes), notes)
+        else:
+            problem = models.parse(contents.decode(data, encoding, notes), relax_integers, notes)
+    except ProblemError as error:
+        raise type(error)(f"{path}: {error}") from error
+    problem.name = model_name(path)
+    for note in notes:
+        warnings.warn(f"{path}: {note}", ReadWarning, stacklevel=2)
+    return problem
+
+
+def model_name(path: Path) -> str:
+    """The file's name without .gz and a model's suffix."""
+    for suffixes in ((".gz",), SUFFIXES):
+        if path.suffix.lower() in suffixes:
+            path = path.with_suffix("")
+    return path.name

@@ -1,0 +1,124 @@
+"""LP and free MPS output. HiGHS's writer keeps 15 digits, and a proof needs all 17."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+from .. import matrices as mx
+from ..constraints import Constraints
+from ..errors import ProblemError
+from ..problem import Problem
+from .atomic import write_whole
+
+FORMAT_VERSION = 1
+# LP readers take these for keywords or numbers.
+_RESERVED = re.compile(
+    r"(inf|nan|[\d.]|e[\d+-]).*|min(imi[sz]e|imum)?|max(imi[sz]e|imum)?|s\.?t\.?|subject|such|"
+    r"bounds?|free|gen(erals?)?|int(egers?)?|bin(ary|aries)?|semis?|sos|end|obj|rhs|bnd",
+    re.I,
+)
+_TERMS_PER_LINE = 6
+
+
+def check_suffix(path: Path) -> None:
+    if path.suffix.lower() not in (".lp", ".mps", ".qps"):
+        raise ProblemError(f"cannot write {path}: its name must end in .lp, .mps or .qps")
+
+
+def write_model(problem: Problem, path: Path, comments: Sequence[str] = ()) -> None:
+    """Write the minimisation, without its constant, in the format that the suffix names."""
+    check_suffix(path)
+    model = _Model(problem)
+    mark, lines = ("\\", model.lp()) if path.suffix.lower() == ".lp" else ("*", model.mps())
+    header = [f"Written by hqp-wrap, model format {FORMAT_VERSION}", *comments, *model.renamed]
+    header = [f"{mark} {' '.join(comment.split())}" for comment in header]
+    write_whole(path, "\n".join([*header, *lines, ""]))
+
+
+class _Model:
+    def __init__(self, problem: Problem) -> None:
+        constraints, m = Constraints(problem), problem.b.size
+        kept = np.concatenate([np.arange(m), m + np.flatnonzero(np.isfinite(problem.h))])
+        signs = np.array([constraints.written_sign(row) for row in kept], dtype=float)
+        self.problem, self.renamed = problem, list[str]()
+        self.rows = mx.scale(mx.to_sparse(mx.stack([problem.A, problem.G]))[kept], rows=signs)
+        self.sides = constraints.sides[kept] * signs + 0.0
+        self.senses = np.where(kept < m, "E", np.where(signs > 0, "L", "G"))
+        self.row_names = self._legal(constraints.name(row) for row in kept)
+        self.names = self._legal(map(constraints.variable_name, range(problem.q.size)))
+
+    def mps(self) -> Iterator[str]:
+        problem, rows = self.problem, self.rows
+        yield from ("NAME model", "ROWS", " N obj")
+        yield from map(" {} {}".format, self.senses, self.row_names)
+        yield "COLUMNS"
+        for j, name in enumerate(self.names):
+            yield f" {name} obj {_number(problem.q[j])}"
+            for k in range(rows.indptr[j], rows.indptr[j + 1]):
+                if rows.data[k]:
+                    yield f" {name} {self.row_names[rows.indices[k]]} {_number(rows.data[k])}"
+        yield "RHS"
+        for i in np.flatnonzero(self.sides):
+            yield f" rhs {self.row_names[i]} {_number(self.sides[i])}"
+        yield "BOUNDS"
+        for name, low, high in zip(self.names, problem.lb, problem.ub, strict=True):
+            if np.isfinite(low):
+                yield f" LO bnd {name} {_number(low)}"
+            else:
+                yield f" {'MI' if np.isfinite(high) else 'FR'} bnd {name}"
+            if np.isfinite(high):
+                yield f" UP bnd {name} {_number(high)}"
+        if curvature := self._curvature():
+            yield "QUADOBJ"
+            yield from (f" {first} {second} {_number(value)}" for first, second, value in curvature)
+        yield "ENDATA"
+
+    def lp(self) -> Iterator[str]:
+        problem, rows = self.problem, self.rows.tocsr()
+        objective = _sum(zip(problem.q, self.names, strict=True))
+        if curvature := self._curvature():
+            terms = ((v, f"{a} ^ 2") if a == b else (2 * v, f"{a} * {b}") for a, b, v in curvature)
+            objective += f"\n  + [ {_sum(terms)} ] / 2"
+        yield from ("Minimize", f" obj: {objective}", "Subject To")
+        for i, name in enumerate(self.row_names):
+            span = slice(rows.indptr[i], rows.indptr[i + 1])
+            entries = zip(rows.data[span], rows.indices[span], strict=True)
+            left = _sum((v, self.names[j]) for v, j in entries if v) or f"0 {self.names[0]}"
+            sense = {"E": "=", "L": "<=", "G": ">="}[self.senses[i]]
+            yield f" {name}: {left} {sense} {_number(self.sides[i])}"
+        yield "Bounds"
+        for name, low, high in zip(self.names, problem.lb, problem.ub, strict=True):
+            is_free = np.isinf(low) and np.isinf(high)
+            yield f" {name} free" if is_free else f" {_number(low)} <= {name} <= {_number(high)}"
+        yield "End"
+
+    def _curvature(self) -> list[tuple[str, str, float]]:
+        entries = zip(*mx.triplets(sp.tril(self.problem.P, format="csc")), strict=True)
+        return [(self.names[j], self.names[i], value) for i, j, value in entries if value]
+
+    def _legal(self, names: Iterable[str]) -> list[str]:
+        """Distinct names that both formats allow. A change to the user's own is noted."""
+        legal: dict[str, None] = {}
+        for name in names:
+            base = re.sub(r"[^\w.(),#$%&@!?{}~]", "_", name.replace("[", "(").replace("]", ")"))
+            base = f"_{base}" if not base or _RESERVED.fullmatch(base) else base
+            choice, count = base, 1
+            while choice in legal:
+                choice = f"{base}_{(count := count + 1)}"
+            legal[choice] = None
+            if choice != name.replace("[", "(").replace("]", ")"):
+                self.renamed.append(f"{choice} stands for {name}")
+        return list(legal)
+
+
+def _sum(terms: Iterable[tuple[float, str]]) -> str:
+    parts = [f"{'-' if value < 0 else '+'} {_number(abs(value))} {name}" for value, name in terms]
+    lines = (parts[k : k + _TERMS_PER_LINE] for k in range(0, len(parts), _TERMS_PER_LINE))
+    return "\n  ".join(map(" ".join, lines)).removeprefix("+ ")
+
+
+def _number(value: float) -> str:
+    return repr(float(value)).removesuffix(".0")
