@@ -1,6 +1,7 @@
 """Proved feasibility verdicts from any QP solver, through the homogeneous QP."""
 
 from ._version import __version__
+from .api import Solver, solve
 from .backends import Answer, Backend, Request
 from .compare import compare, solve_many
 from .errors import ProblemError, ReadWarning
@@ -9,7 +10,6 @@ from .files import read
 from .handoff import homogenize
 from .problem import Problem
 from .result import Certificate, Result, Status
-from .solver import Solver, solve
 
 __all__ = [
     "Answer",

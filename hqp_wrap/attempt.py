@@ -26,7 +26,7 @@ def attempt(
     trial: Trial,
     deadline: Deadline,
     warm: bool,
-) -> None:
+) -> Attempt:
     reader = _Reader(progress, trial, deadline)
     factor = tolerances.TIGHT_SOLVE if strategy.retry else tolerances.FIRST_SOLVE
     request = Request(
@@ -52,7 +52,7 @@ def attempt(
     if trial.embedding is None and strategy.name.startswith("original"):
         record.claim = _CLAIMS.get(answer.status, Status.UNDECIDED)
     if answer.x is None:
-        return
+        return record
     progress.found, looks_feasible = reader.accepted or reader.conclude(answer)
     progress.looks_feasible |= looks_feasible
     if (embedding := trial.embedding) is not None:
@@ -63,6 +63,7 @@ def attempt(
             record.claim = Status.INFEASIBLE
         elif answer.status == SOLVED and embedding.form != "projection":
             record.claim = Status.OPTIMAL
+    return record
 
 
 class _Reader:

@@ -51,7 +51,7 @@ class HQP:
             answer = well_formed(Answer(SOLVED, x, y, z, z_box), self.problem)
         except (TypeError, ValueError) as error:
             raise ProblemError(f"this is not an answer to the HQP: {error}") from error
-        progress = Progress(self._workspace, Settings(tol=tol), Deadline(), isolate=False)
+        progress = Progress(self._workspace, Settings(tol=tol), Deadline())
         progress.theta = self.theta
         with np.errstate(all="ignore"):
             inspect(progress)

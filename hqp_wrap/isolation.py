@@ -16,15 +16,18 @@ T = TypeVar("T")
 _CAN_FORK = sys.platform == "linux"
 _SECONDS_PER_CUBE = 1e-8  # about thirty dense factorisations at one Gflop/s
 _NONZEROS_PER_FILLED_ROW = 10  # random sparse matrices, the worst case, fill in about this much
+_TOO_SMALL_TO_STALL = 60  # variables
 _ALWAYS_QUICK = 1.0  # seconds; a fork would cost more than such a step can overrun by
 _ALWAYS_LONG = 30.0
 _GRACE = 0.5  # seconds for a solver with a clock of its own to hand back its last iterate
 
 
-def may_overrun(problem: Problem, deadline: Deadline) -> bool:
+def may_overrun(problem: Problem, deadline: Deadline, solver_may_stall: bool = False) -> bool:
     """Whether a solve of this size could, at worst, run well past the deadline."""
     if not (deadline.limited and _CAN_FORK):
         return False
+    if solver_may_stall and problem.q.size > _TOO_SMALL_TO_STALL:
+        return True
     nonzeros = sum(mx.stored(matrix).size for matrix in (problem.P, problem.G, problem.A))
     order = min(
         problem.q.size + problem.b.size + problem.h.size, nonzeros / _NONZEROS_PER_FILLED_ROW

@@ -14,11 +14,9 @@ T = TypeVar("T")
 
 
 class Progress:
-    def __init__(
-        self, workspace: Workspace, settings: Settings, deadline: Deadline, isolate: bool
-    ) -> None:
+    def __init__(self, workspace: Workspace, settings: Settings, deadline: Deadline) -> None:
         self.workspace, self.settings, self.deadline = workspace, settings, deadline
-        self.isolate = isolate
+        self.isolate = False  # whether long native steps run in a process that can be killed
         self.judge = Judge(workspace, settings.tol)
         self.found = Findings()
         self.attempts: list[Attempt] = []

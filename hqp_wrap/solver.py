@@ -1,118 +1,30 @@
 """The order of the steps: scale → homogenize → backend → recover → polish → verify."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 
-from . import convexity, isolation, strategies, theta, tolerances
+from . import convexity, isolation, strategies, theta
 from . import matrices as mx
 from .attempt import attempt
-from .backends import Backend, registry
+from .backends import registry
 from .backends.runner import Runner
 from .convexity import Convexity
 from .deadline import Deadline
-from .errors import MissingPackageError, ProblemError
+from .errors import MissingPackageError
 from .inspection import SavedCertificates, inspect
-from .problem import Problem, changed, checked_block, snapshot
+from .problem import Problem
 from .progress import Progress
 from .result import Result, Status
-from .settings import METHODS, Settings
+from .settings import Settings
 from .workspace import Workspace
 
-# Shares of the time left. They leave "direct" over a third of the whole limit.
-_DEFAULT_BACKEND_SHARE = 0.75
-_FALLBACK_SHARE = 0.7
-_METHOD_SHARE = 0.42
+# Shares of the time left. They leave the original problem over a third of the whole limit.
+_DEFAULT_BACKEND_SHARE = 0.7
+_FALLBACK_SHARE = 0.9
+_EARLIER_METHOD_SHARE = {"hqp": 0.42, "direct": 0.8}
 _KNOWN_TO_BE_QUICK = 0.25  # of the time limit; a Solver that has been this quick stops forking
-
-
-def solve(
-    P: Any,
-    q: Any = None,
-    G: Any = None,
-    h: Any = None,
-    A: Any = None,
-    b: Any = None,
-    lb: Any = None,
-    ub: Any = None,
-    *,
-    backend: str | Backend | None = None,
-    method: str | Sequence[str] = METHODS,
-    tol: float = tolerances.SOLUTION,
-    time_limit: float | None = None,
-    options: Mapping[str, Any] | None = None,
-    form: str | None = None,
-    theta: str | float = "exact",
-    alpha: float | None = None,
-    polish: bool = True,
-) -> Result:
-    """Solve  min ½x'Px + q'x  subject to  Gx ≤ h, Ax = b, lb ≤ x ≤ ub,  or one Problem.
-
-    backend: a name or a Backend object. None means PIQP, then other installed ones.
-    method: "hqp", "direct", or several to try in order.
-    tol: the relative KKT error that a solution must meet on this data.
-    time_limit: seconds for the whole call.
-    options: passed to the backend under its own names.
-    form: force the "literal", "centred" or "projection" HQP.
-    theta: "exact", "lemma1" (10), "remark1" (13), "remark2" (14) with `alpha`, or a number.
-    polish: whether answers that just miss the checks are repaired.
-    """
-    settings = Settings(backend, method, tol, time_limit, options, form, theta, alpha, polish)
-    deadline = Deadline(settings.time_limit)
-    if hasattr(P, "q") or isinstance(P, str):
-        if any(block is not None for block in (q, G, h, A, b, lb, ub)):
-            raise ProblemError("pass either one Problem or its blocks, and settings by keyword")
-        problem = snapshot(P)
-    else:
-        problem = Problem(P, q, G, h, A, b, lb, ub)
-    return Pipeline(settings).run(problem, None, deadline)
-
-
-class Solver:
-    """Solves a sequence of related problems, keeping what carries over from one to the next.
-
-    It takes the keywords of `solve`. Use one Solver in one thread at a time.
-    """
-
-    def __init__(self, problem: Problem, **settings: Any) -> None:
-        self._pipeline = Pipeline(Settings(**settings))
-        self._problem = snapshot(problem)
-        self._convexity = convexity.examine(self._problem.P, self._problem.A)
-
-    @property
-    def problem(self) -> Problem:
-        """A copy of the problem as it now stands."""
-        return snapshot(self._problem)
-
-    def update(
-        self,
-        *,
-        P: Any = None,
-        q: Any = None,
-        G: Any = None,
-        h: Any = None,
-        A: Any = None,
-        b: Any = None,
-        lb: Any = None,
-        ub: Any = None,
-    ) -> None:
-        """Replace the given blocks with others of the same shape. If one is refused, none is."""
-        given = {"P": P, "q": q, "G": G, "h": h, "A": A, "b": b, "lb": lb, "ub": ub}
-        blocks = {
-            block: checked_block(self._problem, block, values)
-            for block, values in given.items()
-            if values is not None
-        }
-        problem = changed(self._problem, **blocks)
-        if P is not None or A is not None:
-            self._convexity = convexity.examine(problem.P, problem.A)
-        self._problem = problem
-
-    def solve(self) -> Result:
-        deadline = Deadline(self._pipeline.settings.time_limit)
-        return self._pipeline.run(self._problem, self._convexity, deadline)
 
 
 class Pipeline:
@@ -129,83 +41,95 @@ class Pipeline:
 
     def run(self, problem: Problem, convex: Convexity | None, deadline: Deadline) -> Result:
         start = perf_counter()
-        isolate = isolation.may_overrun(problem, deadline)
-        isolate &= self._last_seconds > _KNOWN_TO_BE_QUICK * deadline.remaining
         with np.errstate(all="ignore"):  # wild iterates overflow, and then fail the checks
             try:
-                convex = convex or _convexity_in_time(problem, deadline, isolate)
+                convex = convex or _convexity_in_time(problem, deadline)
             except (TimeoutError, ChildProcessError) as error:
                 message = f"the convexity test did not finish ({error}). Try a longer time_limit"
                 return Result(Status.UNDECIDED, message)
             workspace = Workspace(problem, convex, earlier=self._workspace)
-            progress = self._search(workspace, deadline, isolate)
+            progress = self._search(workspace, deadline)
             if workspace.is_inherited and not progress.found.decisive and not deadline.expired:
                 # Nothing kept from earlier steps may cost an answer.
                 self._runner.forget()
                 spent = progress.attempts
-                progress = self._search(Workspace(problem, convex), deadline, isolate)
+                progress = self._search(Workspace(problem, convex), deadline)
                 progress.attempts[:0] = spent
-        self._remember(progress)
-        self._last_seconds = (
-            perf_counter() - start if progress.found.optimal else self._last_seconds
-        )
+        self._remember(progress, perf_counter() - start)
         return progress.result()
 
-    def _search(self, workspace: Workspace, deadline: Deadline, isolate: bool) -> Progress:
-        progress = Progress(workspace, self.settings, deadline, isolate)
+    def _search(self, workspace: Workspace, deadline: Deadline) -> Progress:
+        progress = Progress(workspace, self.settings, deadline)
         inspect(progress)
         if not progress.found.decisive:
             self._saved.try_on(progress)
         if not progress.found.decisive:
-            for runner, share in self._backends(workspace.problem):
-                self._try_backend(progress, runner, deadline.share(share))
+            for runner, methods, share in self._backends(workspace.problem):
+                self._try_backend(progress, runner, methods, deadline.share(share))
                 if progress.found.decisive or deadline.expired:
                     break
         return progress
 
-    def _backends(self, problem: Problem) -> Iterator[tuple[Runner, float]]:
+    def _backends(self, problem: Problem) -> Iterator[tuple[Runner, tuple[str, ...], float]]:
+        methods = self.settings.method
         if self.settings.backend is not None:
-            yield self._runner, 1.0
+            yield self._runner, methods, 1.0
             return
-        yield self._runner, _DEFAULT_BACKEND_SHARE
+        yield self._runner, methods, _DEFAULT_BACKEND_SHARE
+        # Time is short by now, and the original problem is the cheapest to try.
+        direct_first = tuple(sorted(methods, key="direct".__ne__))
         is_lp = not mx.stored(problem.P).any()
         for name in registry.FALLBACKS_FOR_LP if is_lp else registry.FALLBACKS_FOR_QP:
             try:
-                yield Runner(name, {}), _FALLBACK_SHARE
+                yield Runner(name, {}), direct_first, _FALLBACK_SHARE
             except MissingPackageError:
                 continue
 
-    def _try_backend(self, progress: Progress, runner: Runner, deadline: Deadline) -> None:
-        methods = self.settings.method
+    def _try_backend(
+        self, progress: Progress, runner: Runner, methods: tuple[str, ...], deadline: Deadline
+    ) -> None:
+        progress.isolate = self._last_seconds > _KNOWN_TO_BE_QUICK * deadline.remaining and (
+            isolation.may_overrun(progress.workspace.problem, progress.deadline, runner.may_stall)
+        )
         tried: set[str] = set()
+        too_short = 0.0  # seconds in which this backend has failed to give any iterate
         for method in methods:
             progress.method = method
-            allowed = deadline if method == methods[-1] else deadline.share(_METHOD_SHARE)
+            allowed = deadline.share(
+                1.0 if method == methods[-1] else _EARLIER_METHOD_SHARE[method]
+            )
             for strategy in strategies.BY_METHOD[method]:
-                is_direct = strategy is strategies.ORIGINAL and "direct" in methods[1:]
-                window = deadline if is_direct else allowed
-                if strategy.name in tried or window.expired:
+                # A later "direct" would make this very attempt, so it lends its time.
+                lends = strategy is strategies.ORIGINAL and methods[-1] == "direct"
+                window = deadline if lends else allowed
+                if strategy.name in tried or strategy.share * window.remaining <= too_short:
                     continue
                 if (trial := strategy.trial(progress)) is None:
                     continue
                 tried.add(strategy.name)
                 warm = self._warm and not progress.attempts
-                attempt(progress, runner, strategy, trial, window.share(strategy.share), warm)
+                record = attempt(
+                    progress, runner, strategy, trial, window.share(strategy.share), warm
+                )
                 if progress.found.decisive:
                     return
+                if record.status == "limit" and record.iterations is None and progress.isolate:
+                    too_short = record.seconds
 
-    def _remember(self, progress: Progress) -> None:
+    def _remember(self, progress: Progress, seconds: float) -> None:
         found, workspace = progress.found, progress.workspace
         self._workspace = workspace
         if progress.attempts:
             self._warm = found.optimal
+            self._last_seconds = seconds if found.decisive else np.inf
             if found.certificate is not None:
                 self._saved.add(found.certificate)
         if found.optimal and "centred" in progress.last_hqp:
             workspace.theta_hint = theta.corrected(*progress.last_hqp["centred"])
 
 
-def _convexity_in_time(problem: Problem, deadline: Deadline, isolate: bool) -> Convexity:
-    if isolate and not convexity.is_diagonally_dominant(problem.P):
-        return isolation.run_until(deadline, lambda: convexity.examine(problem.P, problem.A))
-    return convexity.examine(problem.P, problem.A)
+def _convexity_in_time(problem: Problem, deadline: Deadline) -> Convexity:
+    P, A = problem.P, problem.A
+    if isolation.may_overrun(problem, deadline) and not convexity.is_diagonally_dominant(P):
+        return isolation.run_until(deadline, lambda: convexity.examine(P, A))
+    return convexity.examine(P, A)

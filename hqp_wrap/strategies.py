@@ -134,7 +134,7 @@ def nearest_point(progress: Progress) -> Trial | None:
     return Trial(problem, lambda answer, status: _plain_reading(progress, answer, status, problem))
 
 
-ORIGINAL = Strategy("original", original, 0.8)
+ORIGINAL = Strategy("original", original, 0.87)
 _AFTER_ORIGINAL = (
     Strategy("original-scaled", original_scaled, 0.6, retry=True),
     Strategy("recession", recession, 0.5, retry=True),

@@ -30,6 +30,7 @@ class Runner:
         self._slots: dict[str, Backend] = {}
         self._verbose = any(options.get(key) for key in _PRINTING_OPTIONS)
         self._built_in = isinstance(backend, str)
+        self.may_stall = self._built_in and backend not in registry.PREDICTABLE
         if isinstance(backend, str):
             self.name, self._make = backend, registry.factory(backend)
             if options:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import matrices as mx
 from .. import tolerances
+from ..api import solve
 from ..constraints import Constraints, Member
 from ..convexity import Convexity
 from ..deadline import Deadline
@@ -20,11 +21,11 @@ from ..problem import Problem, snapshot
 from ..recover import Candidates
 from ..result import Certificate, Result, Status
 from ..settings import Settings
-from ..solver import solve
 from ..verify import Checks
 from ..workspace import Workspace
 from .vertex import Support, column_units
 
+_WHOLE_SHARE = 0.7
 _STEP_SHARE = 0.3  # of the time left, for any one solve after the first
 _LP_NOISE = (1e-6, 1e-9)  # relative to the LP's largest weight
 _MISSES_IN_A_ROW = 5  # this many failed witnesses mean that the certificate is not a vertex
@@ -72,8 +73,8 @@ def conflict(
         raise ProblemError("groups must be a dict of names and selections")
     groups = dict(groups or {})
     search = _Search(constraints, _units(constraints, groups, given), deadline, settings)
-    first = search.solve_subset(constraints.exists, deadline)
-    if first.status == Status.OPTIMAL:
+    first = search.solve_whole()
+    if first.status in (Status.OPTIMAL, Status.UNBOUNDED):
         return Conflict("feasible", "the problem is feasible, so it has no conflict")
     if first.status != Status.INFEASIBLE:
         return Conflict("undecided", first.message)
@@ -109,26 +110,42 @@ class _Search:
         self._needed: set[int] = set()
 
     def run(self, tol: float) -> None:
+        """A deletion filter that removes ever larger batches while that keeps working."""
         self._tol = tol
         self._columns = column_units(self._constraints.subproblem(self._constraints.exists))
-        if not self._deadline.expired:
-            self._shrink_by_lp()
+        self._importance = np.abs(self._support().in_place(self._support().weights))
+        batch = self._shrink_by_lp()
         doubtful: set[int] = set()
-        is_new = True
+        examined = None
         while not self._deadline.expired:
-            if is_new:
-                with suppress(FactorizationError):
-                    self._adopt(self._support().walk_to_vertex(self._deadline))
-                    self._find_witnesses()
-            candidates = [unit for unit in self._live() if unit not in self._needed | doubtful]
-            if not candidates:
+            if batch == 1 and examined is not self._certificate:
+                self._use_linear_algebra()
+                examined = self._certificate
+            settled = self._needed | doubtful
+            removed = [unit for unit in self._live() if unit not in settled][:batch]
+            if not removed:
                 return
-            unit = candidates[0]
-            rest = self._kept() & (self._units != unit)
+            rest = self._kept() & ~np.isin(self._units, removed)
             status = self.solve_subset(rest, self._deadline.share(_STEP_SHARE)).status
-            is_new = status == Status.INFEASIBLE and unit not in self._live()
-            if not is_new:
-                (self._needed if status == Status.OPTIMAL else doubtful).add(unit)
+            if status == Status.INFEASIBLE:
+                batch = 2 * len(removed)
+            elif len(removed) > 1:
+                batch = len(removed) // 2
+            else:
+                (self._needed if status == Status.OPTIMAL else doubtful).update(removed)
+                batch = 1
+
+    def solve_whole(self) -> Result:
+        """The verdict of `solve`. The objective sharpens its checks, but is not needed."""
+        constraints, share = self._constraints, self._deadline.share(_WHOLE_SHARE)
+        with suppress(ProblemError):  # such as a nonconvex objective
+            result = solve(constraints.problem, time_limit=share.time_limit, **self._settings)
+            if (proof := result.certificate) is not None:
+                finite = np.isfinite(constraints.problem.h)
+                self._take(replace(proof, z=proof.z[finite]), constraints.exists)
+            if result.status != Status.UNDECIDED:
+                return result
+        return self.solve_subset(constraints.exists, self._deadline)
 
     def solve_subset(self, kept: Mask, deadline: Deadline) -> Result:
         """Decide these constraints alone. Their certificate, if any, becomes the current one."""
@@ -162,9 +179,9 @@ class _Search:
         )
 
     def _live(self) -> list[int]:
-        """The units in the current certificate, the lightest first."""
+        """The units in the current certificate, the likeliest to be removable first."""
         used = np.flatnonzero((self._weights != 0) & (self._units != _GIVEN))
-        order = used[np.argsort(np.abs(self._weights[used]), kind="stable")]
+        order = used[np.argsort(self._importance[used], kind="stable")]
         return list(dict.fromkeys(self._units[order].tolist()))
 
     def _kept(self) -> Mask:
@@ -207,16 +224,33 @@ class _Search:
             self._take(found.certificate, kept)
         return found.certificate is not None
 
-    def _shrink_by_lp(self) -> None:
+    def _shrink_by_lp(self) -> int:
+        """Move to the certificate of least weight. Returns how many units to try removing next."""
         support = self._support()
-        if support.numbers.size <= 2:
-            return
+        if support.numbers.size <= 2 or self._deadline.expired:
+            return 1
         lp = support.sparsest_certificate_problem(free=self._units == _GIVEN)
-        settings = self._settings | {"method": "direct", "form": None, "theta": "exact"}
+        settings = self._settings | {
+            "method": "direct",
+            "form": None,
+            "theta": "exact",
+            "alpha": None,
+        }
         x = solve(lp, time_limit=self._deadline.share(_STEP_SHARE).time_limit, **settings).x
-        for noise in _LP_NOISE if x is not None else ():
+        if x is None:
+            return 1
+        self._importance = support.in_place(x)
+        for noise in _LP_NOISE:
             if self._adopt(support.unscaled(x * (x > noise * x.max()))):
-                return
+                return 1
+        return max(int(np.count_nonzero(x <= _LP_NOISE[-1] * x.max())), 1)
+
+    def _use_linear_algebra(self) -> None:
+        with suppress(FactorizationError):
+            self._find_witnesses()
+            if not self._needed.issuperset(self._live()):
+                if self._adopt(self._support().walk_to_vertex(self._deadline)):
+                    self._find_witnesses()
 
     def _find_witnesses(self) -> None:
         """Mark members as needed by exhibiting a point that meets all the others."""

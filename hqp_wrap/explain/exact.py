@@ -16,7 +16,9 @@ from ..matrices import Indices, Mask, Matrix, Vector
 from ..problem import Problem
 from ..result import Certificate
 
-_PUSHES = (1e-11, 1e-8, 0.0)  # how far, relatively, tight columns are moved to their safe side
+# How far, relatively, tight columns are moved to their safe side; and whether those that stay
+# tight are all made to cancel, or only the ones that offend.
+_TRIES = ((1e-11, False), (1e-8, False), (0.0, True), (0.0, False))
 _ROUNDS = 8
 _RANK_CUT_OFF = 1e-10
 _MOST_DENSE_ENTRIES = 2e7  # FLINT's matrices are dense, so only the held columns are given to it
@@ -40,8 +42,8 @@ def rationalize(problem: Problem, certificate: Certificate) -> RationalCertifica
     v = multipliers[exact.support]
     if exact.holds(candidate := exact.rational(v)):
         return exact.certificate(candidate)
-    for push in _PUSHES:
-        found = exact.cancel_offenders(_pushed_inside(exact, v, push))
+    for push, hold_tight in _TRIES:
+        found = exact.cancel_offenders(_pushed_inside(exact, v, push), hold_tight)
         if found is not None and exact.holds(found):
             return exact.certificate(found)
     raise NoExactProof("no exact one was found near it; the problem may be feasible by a hair")
@@ -52,13 +54,11 @@ def _pushed_inside(exact: "_Exact", v: Vector, push: float) -> Vector:
 
     They then need no exact equation, and those are what rounding in the data makes unsolvable.
     """
-    image, terms = exact.columns @ v, mx.absolute(exact.columns) @ np.abs(v)
-    side = exact.has_lower.astype(float) - exact.has_upper
-    boxed = exact.has_lower & exact.has_upper
-    near = np.abs(image) <= max(1e3 * push, tolerances.CERTIFICATE) * terms
-    tight = np.flatnonzero(near & (terms > 0) & ~boxed)
+    tight = exact.tight_columns(v, max(1e3 * push, tolerances.CERTIFICATE))
     if not (push and tight.size):
         return v
+    image, terms = exact.columns @ v, mx.absolute(exact.columns) @ np.abs(v)
+    side = exact.has_lower.astype(float) - exact.has_upper
     B = mx.scale(exact.columns[tight], 1 / terms[tight], v)
     return v * (1 + kkt.least_norm(B, push * side[tight] - image[tight] / terms[tight]))
 
@@ -78,6 +78,12 @@ class _Exact:
     def rational(self, values: Vector) -> list[Any]:
         return [self._flint.fmpq(*value.as_integer_ratio()) for value in values.tolist()]
 
+    def tight_columns(self, v: Vector, within: float) -> Indices:
+        """The columns that nearly cancel, and lack a bound on at least one side."""
+        terms = mx.absolute(self.columns) @ np.abs(v)
+        near = (np.abs(self.columns @ v) <= within * terms) & (terms > 0)
+        return np.flatnonzero(near & ~(self.has_lower & self.has_upper))
+
     def holds(self, v: list[Any]) -> bool:
         """Farkas's conditions, with no tolerance."""
         image, m = self._image(v), self.problem.b.size
@@ -85,11 +91,13 @@ class _Exact:
             return False
         return not self._offending(image).any() and self._total(v, image) < 0
 
-    def cancel_offenders(self, start: Vector) -> list[Any] | None:
+    def cancel_offenders(self, start: Vector, hold_tight: bool) -> list[Any] | None:
         """Multipliers near `start` whose sum is exactly zero where no bound can absorb it."""
         v = origin = self.rational(start)
         origin_image = image = self._image(origin)
         held = ~self.has_lower & ~self.has_upper & mx.filled_rows(self.columns)
+        if hold_tight:
+            held[self.tight_columns(start, tolerances.CERTIFICATE)] = True
         for round_number in range(_ROUNDS):
             offending = self._offending(image)
             if not offending.any():

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .. import matrices as mx
+from ..api import solve
 from ..constraints import KINDS, Constraints
 from ..deadline import Deadline
 from ..errors import ProblemError
@@ -15,11 +16,11 @@ from ..matrices import Mask, Vector
 from ..problem import Problem, changed, snapshot
 from ..result import Result, Status
 from ..settings import Settings, positive
-from ..solver import solve
 
 _NOISE = 1e-6  # relative to the largest change
-_TIE_BREAK = 1e-3
-_SAME_DISTANCE = 1e-7
+_CUT_OFFS = {1: (_NOISE, 1e-3), 2: (_NOISE,)}  # by norm; smaller changes are tried without
+_TIE_BREAK = 1e-2
+_SAME_DISTANCE = 1e-6
 # The least change leaves no room at all, so rounding can leave the problem infeasible. It is
 # then widened by these fractions, in turn.
 _WIDENINGS = (0.0, 1e-9, 1e-7, 1e-5)
@@ -92,11 +93,11 @@ def relax(
 
     # An interior-point answer shares the change among ties, and leaves noise on the rest.
     distance = float(np.linalg.norm(prices * moves, norm))
-    if distance > 0:
-        few = np.abs(prices * moves) > _NOISE * mx.largest(prices * moves)
-        tie_break = np.random.default_rng(0).uniform(0, _TIE_BREAK * (norm == 1), prices.size)
+    tie_break = np.random.default_rng(0).uniform(0, _TIE_BREAK * (norm == 1), prices.size)
+    for cut_off in _CUT_OFFS[norm] if distance > 0 else ():
+        few = np.abs(prices * moves) > cut_off * mx.largest(prices * moves)
         elastic = _Elastic(constraints, few, prices * (1 + tie_break) / distance, norm)
-        if (result := attempt(elastic.problem, 0.4)).status == Status.OPTIMAL:
+        if (result := attempt(elastic.problem, 0.3)).status == Status.OPTIMAL:
             fewer = elastic.moves(result)
             if np.linalg.norm(prices * fewer, norm) <= distance * (1 + _SAME_DISTANCE):
                 moves = fewer

@@ -18,7 +18,7 @@ from ..scaling import Scaling
 
 _NOISE = 1e-8  # a weight that shrinks this much has reached zero
 _SECOND_DIRECTION = 1e-6  # a shorter projection of a random vector is rounding error
-_MOST_STEPS = 200
+_MOST_STEPS = 50
 
 
 class Support:
@@ -36,10 +36,14 @@ class Support:
         self.sides: Vector = constraints.sides[self.numbers] * self._factors
         self.weights: Vector = weights[self.numbers] / self._factors
 
-    def unscaled(self, weights: Vector) -> Vector:
+    def in_place(self, values: Vector) -> Vector:
+        """One value for each constraint of the problem."""
         result = np.zeros(self._count)
-        result[self.numbers] = weights * self._factors
+        result[self.numbers] = values
         return result
+
+    def unscaled(self, weights: Vector) -> Vector:
+        return self.in_place(weights * self._factors)
 
     def sparsest_certificate_problem(self, free: Mask) -> Problem:
         """The LP of the certificate with the least weight. Random costs make it one vertex."""
