@@ -131,7 +131,7 @@ class Constraints:
             part = self.split(chosen)[KINDS.index(selection[0])]
             indices = selection[1]
             try:
-                part[list(indices) if isinstance(indices, Iterable) else indices] = True
+                part[[*indices] if isinstance(indices, Iterable) else indices] = True
             except IndexError as error:
                 raise ProblemError(f"{argument}: {selection!r} is out of range") from error
         elif isinstance(selection, Iterable):

@@ -7,10 +7,11 @@ import numpy as np
 from . import convexity, tolerances
 from .backends.protocol import SOLVED, Answer
 from .backends.runner import well_formed
+from .constraints import Constraints
 from .deadline import Deadline
 from .errors import ProblemError
 from .inspection import inspect
-from .problem import Problem, snapshot
+from .problem import Problem, changed, snapshot
 from .progress import Progress
 from .recover import recover
 from .result import Point, Result, Status
@@ -29,7 +30,7 @@ class HQP:
         has_objective = settings.needs_centre or (not settings.form and workspace.centre())
         self.form: str = settings.form or ("centred" if has_objective else "projection")
         self._embedding = workspace.embed(self.form, settings, shifted=shifted)
-        self.problem: Problem = snapshot(self._embedding.problem)
+        self.problem: Problem = snapshot(changed(self._embedding.problem, **self._names()))
         self.theta: float = workspace.theta_for_user(self._embedding)
 
     def recover(
@@ -63,6 +64,31 @@ class HQP:
             if self.form == "projection" and progress.found.feasible_x is not None:
                 result.x = progress.found.feasible_x
         return result
+
+    def _names(self) -> dict[str, list[str]]:
+        """The user's names, and new ones for τ and for the bounds that have become rows."""
+        workspace, layout = self._workspace, self._embedding.layout
+        problem, kept = workspace.problem, workspace.kept
+        if not (problem.variable_names or problem.equality_names or problem.inequality_names):
+            return {}
+        constraints = Constraints(problem)
+
+        def bounds(prefix: str, variables: Any) -> list[str]:
+            return [f"{prefix}_{constraints.variable_name(j)}" for j in variables]
+
+        rows_of_G = map(constraints.name, problem.b.size + kept.inequalities)
+        return {
+            "variable_names": [*map(constraints.variable_name, range(problem.q.size)), "tau"],
+            "equality_names": [
+                *map(constraints.name, kept.equalities),
+                *bounds("fix", layout.fixed),
+            ],
+            "inequality_names": [
+                *rows_of_G,
+                *bounds("lb", layout.lower),
+                *bounds("ub", layout.upper),
+            ],
+        }
 
     def _judge(self, progress: Progress, answer: Point) -> None:
         progress.tau = max(float(answer.x[-1]), 0.0)
@@ -99,4 +125,5 @@ def homogenize(
     scale = form != "literal" if scale is None else scale
     with np.errstate(all="ignore"):
         convex = convexity.examine(problem.P, problem.A)
-        return HQP(Workspace(problem, convex, scale=scale), settings, shifted=scale)
+        workspace = Workspace(problem, convex, scale=scale, keep_false_rows=True)
+        return HQP(workspace, settings, shifted=scale)

@@ -15,21 +15,31 @@ from .theta import Centre
 
 FORMS = ("literal", "centred", "projection")
 
+# A row with a larger right-hand side is scaled down to this, or τ's column would swamp it.
+_LARGEST_SIDE = 1e3
+
 
 class _Bordered:
     """A matrix that takes a new last column quickly and in an unchanging pattern."""
 
     def __init__(self, matrix: Matrix) -> None:
         self.matrix = matrix
-        if not mx.is_dense(matrix):
-            m, n = matrix.shape
+        m, n = matrix.shape
+        if mx.is_dense(matrix):
+            self._pattern = np.zeros((m, n + 1), order="F")
+            self._pattern[:, :n] = matrix
+        else:
             indices = np.concatenate([matrix.indices, np.arange(m, dtype=matrix.indices.dtype)])
             indptr = np.append(matrix.indptr, matrix.indptr[-1] + m)
             self._pattern = sp.csc_matrix((np.ones(indices.size), indices, indptr), (m, n + 1))
 
     def with_column(self, column: Vector) -> Matrix:
+        if not column.size:
+            return self._pattern
         if mx.is_dense(self.matrix):
-            return np.concatenate([self.matrix, column[:, None]], axis=1)
+            bordered = self._pattern.copy(order="F")
+            bordered[:, -1] = column
+            return bordered
         return mx.with_values(self._pattern, np.concatenate([self.matrix.data, column]))
 
 
@@ -47,6 +57,7 @@ class Layout:
         self.lower = np.flatnonzero(lower & ~zero_lower & ~fixed)
         self.upper = np.flatnonzero(upper & ~zero_upper & ~fixed)
         self.movable = ~(zero_lower | zero_upper)
+        self.all_movable = bool(self.movable.all())
         self.lb = np.append(np.where(zero_lower, 0.0, -np.inf), 0.0)
         self.ub = np.append(np.where(zero_upper, 0.0, np.inf), np.inf)
         self.has_bound_rows = bool(self.fixed.size + self.lower.size + self.upper.size)
@@ -57,6 +68,14 @@ class Layout:
             A = mx.stack([A, mx.unit_rows(self.fixed, 1.0, n, dense)])
             G = mx.stack([G, mx.unit_rows(bounded, signs, n, dense)])
         self.A, self.G = _Bordered(A), _Bordered(G)
+        self.b, self.h = np.zeros(A.shape[0]), np.zeros(G.shape[0])
+        self._hessian: tuple[Matrix, float, Matrix] | None = None
+
+    def block_hessian(self, P: Matrix, corner: float) -> Matrix:
+        """diag(P, corner). The same object comes back while it holds, which backends notice."""
+        if self._hessian is None or self._hessian[0] is not P or self._hessian[1] != corner:
+            self._hessian = (P, corner, _bordered_hessian(P, None, corner))
+        return self._hessian[2]
 
     def fits(self, problem: Problem) -> bool:
         source = self._source
@@ -86,8 +105,8 @@ class Embedding:
     layout: Layout
     shift: Vector | float
     multiplier_shift: Vector | float
-    equality_weights: Vector | float
-    inequality_weights: Vector | float
+    equality_weights: Vector | None
+    inequality_weights: Vector | None
 
 
 def literal(problem: Problem, layout: Layout, theta: float) -> Embedding:
@@ -108,13 +127,14 @@ def centred(
 
     Variables are measured from x̃, except those with a zero bound, which would become a row.
     """
-    shift = centre.x * layout.movable if shifted else np.zeros(centre.x.size)
-    rest = centre.x - shift
-    coupling = problem.P @ rest if np.count_nonzero(rest) else None
-    if coupling is None:
-        hessian = _bordered_hessian(problem.P, None, curvature)
+    if shifted and layout.all_movable:
+        shift, hessian = centre.x, layout.block_hessian(problem.P, curvature)
     else:
-        hessian = _bordered_hessian(problem.P, -coupling, curvature + float(rest @ coupling))
+        shift = centre.x * (layout.movable & shifted)
+        rest = centre.x - shift
+        coupling = problem.P @ rest
+        border = -coupling if coupling.any() else None
+        hessian = _bordered_hessian(problem.P, border, curvature + float(rest @ coupling))
     return _embed(problem, layout, "centred", hessian, theta, shift, centre.y)
 
 
@@ -158,22 +178,20 @@ def _embed(
     G, h_weights = _homogeneous_rows(layout.G, h, shift, weigh_rows)
     q = np.zeros(layout.lb.size)
     q[-1] = -theta
-    hqp = trusted(hessian, q, G, np.zeros(h.size), A, np.zeros(b.size), layout.lb, layout.ub)
+    hqp = trusted(hessian, q, G, layout.h, A, layout.b, layout.lb, layout.ub)
     offset = 0.0 if shift is None else shift
     return Embedding(hqp, form, theta, layout, offset, multiplier_shift, b_weights, h_weights)
 
 
-# A row whose right-hand side is larger than this is divided by it, or τ's column would swamp it.
-_LARGEST_SIDE = 1e3
-
-
 def _homogeneous_rows(
     rows: _Bordered, side: Vector, shift: Vector | None, weigh: bool
-) -> tuple[Matrix, Vector | float]:
-    column = -side if shift is None or not side.size else rows.matrix @ shift - side
+) -> tuple[Matrix, Vector | None]:
+    if not side.size:
+        return rows.with_column(side), None
+    column = -side if shift is None else rows.matrix @ shift - side
     matrix = rows.with_column(column)
     if not weigh or mx.largest(column) <= _LARGEST_SIDE:
-        return matrix, 1.0
+        return matrix, None
     weights = _LARGEST_SIDE / np.maximum(np.abs(column), _LARGEST_SIDE)
     return mx.scale(matrix, rows=weights), weights
 

@@ -26,7 +26,7 @@ def vector(name: str, values: Any, size: int | None = None, of: str = "") -> Vec
 
 def finite_vector(name: str, values: Any, size: int | None = None, of: str = "") -> Vector:
     array = vector(name, values, size, of)
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         index = np.flatnonzero(~np.isfinite(array))[0]
         raise ProblemError(f"{name}[{index}] is {_spelt(array[index])}; it must be finite")
     return array
@@ -37,10 +37,10 @@ def limit_vector(name: str, values: Any, size: int, of: str, absent: float) -> V
     if values is None:
         return np.full(size, absent)
     array = vector(name, values, None)
-    if np.ndim(values) == 0:
+    if array.size != size:
+        if np.ndim(values) > 0:
+            raise ProblemError(f"{name} has {array.size} entries, but there are {size} {of}")
         array = np.full(size, array[0])
-    elif array.size != size:
-        raise ProblemError(f"{name} has {array.size} entries, but there are {size} {of}")
     if not mx.largest(array) < tolerances.INFINITY:
         array[np.sign(absent) * array >= tolerances.INFINITY] = absent
         wrong = np.flatnonzero(~(np.abs(array) < tolerances.INFINITY) & (array != absent))

@@ -10,11 +10,12 @@ from .matrices import Matrix, Vector
 
 # For data of size one. LDL' without pivoting needs shifts whose product is well above rounding.
 _SPARSE_SHIFT = 1e-7
-_DENSE_SHIFT = 1e-12
-_SHIFT_GROWTH = (1.0, 1e2, 1e4)
+_DENSE_SHIFT = 1e-14
+_SHIFT_GROWTH = (1.0, 1e2, 1e4, 1e6)
 PROJECTION_SHIFTS = (0.0, 1e-11)  # an identity Hessian needs none, so the other can be small
 _RANK_CUT_OFF = 1e-13
 _CONVERGED = 1e-15
+_MOST_STEPS = 20
 _STALLED = 0.99  # a refinement step must leave less than this share of the residual
 
 
@@ -36,17 +37,20 @@ class SaddleSystem:
             return
         primal, dual = shifts or (_SPARSE_SHIFT, _SPARSE_SHIFT)
         upper = upper_triangle(H, B)
-        lower, diagonal = upper.T, upper.diagonal()
+        lower, diagonal = upper.T, upper.data[upper.indptr[1:] - 1]
         self._apply = lambda v: upper @ v + lower @ v - diagonal * v
-        self._invert = _factor_sparse(upper, self._shift(primal, dual))
+        shift = self._shift(primal, dual)
+        if not self.m:  # with no zero block, the factorisation is stable without much of a shift
+            shift[:] = _DENSE_SHIFT
+        self._invert = _factor_sparse(upper, shift)
 
     def solve(
-        self, top: Vector, bottom: Vector, start: Vector | None = None, steps: int = 20
+        self, top: Vector, bottom: Vector, start: Vector | None = None, accuracy: float = _CONVERGED
     ) -> tuple[Vector, Vector, Vector]:
         """Both parts of the solution, and the residual that is left."""
         rhs = np.concatenate([top, bottom])
         solution = self._invert(rhs) if start is None else start
-        solution, residual = refine(self._apply, self._invert, rhs, solution, steps)
+        solution, residual = refine(self._apply, self._invert, rhs, solution, _MOST_STEPS, accuracy)
         return solution[: self.n], solution[self.n :], residual
 
     def _shift(self, primal: float, dual: float) -> Vector:
@@ -112,11 +116,11 @@ def refine(
     rhs: Vector,
     solution: Vector,
     steps: int,
-    accuracy: float = _CONVERGED,
+    accuracy: float,
 ) -> tuple[Vector, Vector]:
     """The refined solution and its residual. Conjugate residuals also remove the slow modes."""
     residual = rhs - apply(solution)
-    norm, target = sqrt(residual @ residual), accuracy * sqrt(rhs @ rhs)
+    norm, target = sqrt(residual.dot(residual)), accuracy * sqrt(rhs.dot(rhs))
     basis: list[tuple[Vector, Vector]] = []
     for _ in range(steps):
         if not norm > target:

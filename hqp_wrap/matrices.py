@@ -30,7 +30,12 @@ def to_dense(matrix: Matrix) -> Matrix:
 
 def largest(values: Vector) -> float:
     """The infinity norm; zero for an empty array, NaN if there is one."""
-    return float(np.maximum.reduce(np.abs(values), axis=None)) if values.size else 0.0
+    return maximum(np.abs(values)) if values.size else 0.0
+
+
+def maximum(values: Vector) -> float:
+    """values.max(), in a fraction of its time on short arrays."""
+    return values.item(values.argmax())
 
 
 def stored(matrix: Matrix) -> Vector:
@@ -121,7 +126,9 @@ def filled_rows(matrix: Matrix) -> Mask:
 
 def same_pattern(first: Matrix, second: Matrix) -> bool:
     """Whether a solver that stored the first matrix can take the second's values in place."""
-    if first.shape != second.shape or is_dense(first) != is_dense(second):
+    if first is second:
+        return True
+    if type(first) is not type(second) or first.shape != second.shape:
         return False
     if is_dense(first) or first.indices is second.indices:
         return True
@@ -133,7 +140,9 @@ def same_pattern(first: Matrix, second: Matrix) -> bool:
 def group_max(groups: Indices, values: Vector, count: int) -> Vector:
     """The largest of the non-negative values in each of `count` groups."""
     result = np.zeros(count)
-    np.maximum.at(result, groups, values)
+    np.maximum.at(
+        result, groups, values.view(result.dtype)
+    )  # an equal dtype is not enough for speed
     return result
 
 

@@ -1,6 +1,7 @@
 """Rows that a backend is better off without, and the way back for their multipliers."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,9 +24,16 @@ class KeptRows:
     inequalities: Indices
     totals: tuple[int, int]
 
-    @property
+    @cached_property
     def is_everything(self) -> bool:
         return (self.equalities.size, self.inequalities.size) == self.totals
+
+    @cached_property
+    def removed(self) -> tuple[Indices, Indices]:
+        return (
+            np.delete(np.arange(self.totals[0]), self.equalities),
+            np.delete(np.arange(self.totals[1]), self.inequalities),
+        )
 
     def reduce(self, problem: Problem) -> Problem:
         if self.is_everything:
@@ -43,13 +51,13 @@ class KeptRows:
         return all_y, all_z
 
 
-def meaningful_rows(problem: Problem) -> KeptRows:
-    """All but the empty rows and those with an infinite right-hand side."""
-    return KeptRows(
-        np.flatnonzero(mx.filled_rows(problem.A)),
-        np.flatnonzero(mx.filled_rows(problem.G) & np.isfinite(problem.h)),
-        (problem.b.size, problem.h.size),
-    )
+def meaningful_rows(problem: Problem, keep_false: bool = False) -> KeptRows:
+    """All but the rows that are empty or have no limit. `keep_false` keeps those like 0 ≤ −1."""
+    in_A, in_G = mx.filled_rows(problem.A), mx.filled_rows(problem.G) & np.isfinite(problem.h)
+    if keep_false:
+        in_A |= np.abs(problem.b) > tolerances.ROUNDING
+        in_G |= problem.h < -tolerances.ROUNDING
+    return KeptRows(np.flatnonzero(in_A), np.flatnonzero(in_G), (problem.b.size, problem.h.size))
 
 
 def impossible_empty_row(problem: Problem, kept: KeptRows) -> tuple[Vector, Vector] | None:
@@ -59,15 +67,17 @@ def impossible_empty_row(problem: Problem, kept: KeptRows) -> tuple[Vector, Vect
     """
     if kept.is_everything:
         return None
-    m = problem.b.size
-    excess = np.concatenate([np.abs(problem.b), -problem.h])
-    excess[kept.equalities] = excess[m + kept.inequalities] = 0.0
-    row = excess.argmax()
-    if excess[row] <= tolerances.ROUNDING:
+    in_A, in_G = kept.removed
+    excess = np.concatenate([np.abs(problem.b[in_A]), -problem.h[in_G]])
+    worst = excess.argmax()
+    if excess[worst] <= tolerances.ROUNDING:
         return None
-    multipliers = np.zeros(excess.size)
-    multipliers[row] = -np.sign(problem.b[row]) if row < m else 1.0
-    return multipliers[:m], multipliers[m:]
+    y, z = np.zeros(problem.b.size), np.zeros(problem.h.size)
+    if worst < in_A.size:
+        y[in_A[worst]] = -np.sign(problem.b[in_A[worst]])
+    else:
+        z[in_G[worst - in_A.size]] = 1.0
+    return y, z
 
 
 def independent_rows(problem: Problem, homogeneous: bool) -> KeptRows:

@@ -104,7 +104,7 @@ class Problem:
 
     def objective(self, x: Any) -> float:
         """The objective at x, with the constant term."""
-        value = float(0.5 * (self.P @ x) @ x + self.q @ x) + self.constant
+        value = 0.5 * float((self.P @ x).dot(x)) + float(self.q.dot(x)) + self.constant
         return 0.0 - value if self.maximize else value
 
     def unpack(self) -> tuple[Any, ...]:
@@ -151,14 +151,14 @@ def trusted(
 ) -> Problem:
     """A problem from blocks that the package made: neither checked nor copied."""
     problem = object.__new__(Problem)
-    problem.__dict__.update(P=P, q=q, G=G, h=h, A=A, b=b, lb=lb, ub=ub)
+    problem.__dict__ = {"P": P, "q": q, "G": G, "h": h, "A": A, "b": b, "lb": lb, "ub": ub}
     return problem
 
 
 def changed(problem: Problem, **attributes: Any) -> Problem:
     """The problem with some attributes replaced, unchecked. The rest are shared."""
     twin = object.__new__(Problem)
-    twin.__dict__.update(problem.__dict__, **attributes)
+    twin.__dict__ = problem.__dict__ | attributes
     return twin
 
 

@@ -31,8 +31,11 @@ SMALL_TAU = 1e-3
 def recover(scaled: Problem, embedding: Embedding, answer: Point, converged: bool) -> Candidates:
     """Theorem 1: the answer over τ is a solution. Theorem 2: its multipliers are a certificate."""
     layout, tau = embedding.layout, float(answer.x[-1])
-    y, z = answer.y * embedding.equality_weights, answer.z * embedding.inequality_weights
-    z_box = answer.z_box[:-1]
+    y, z, z_box = answer.y, answer.z, answer.z_box[:-1]
+    if embedding.equality_weights is not None:
+        y = y * embedding.equality_weights
+    if embedding.inequality_weights is not None:
+        z = z * embedding.inequality_weights
     if layout.has_bound_rows:
         y, on_fixed = np.split(y, [y.size - layout.fixed.size])
         first_upper = z.size - layout.upper.size
@@ -44,7 +47,9 @@ def recover(scaled: Problem, embedding: Embedding, answer: Point, converged: boo
     point = None
     if tau > 0:
         x = answer.x[:-1] / tau + embedding.shift
-        point = Point(x, y / tau + embedding.multiplier_shift, z / tau, z_box / tau)
+        point = Point(
+            x, y / tau + embedding.multiplier_shift if y.size else y, z / tau, z_box / tau
+        )
     # A solver that stalls on a barely infeasible problem keeps τ up while its multipliers grow.
     suspect = tau < SMALL_TAU or not converged
     if embedding.form == "projection":

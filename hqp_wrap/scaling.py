@@ -4,6 +4,7 @@ All factors are powers of two, so scaling and unscaling make no rounding error.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -60,41 +61,52 @@ class Scaling:
         factors = (self.columns, np.concatenate([self.equalities, self.inequalities]))
         return any(part.size and part.max() > _DRASTIC * part.min() for part in factors)
 
-    def apply(self, problem: Problem, like: Problem | None = None) -> Problem:
-        """The scaled problem. `like` is an earlier one with the same matrices."""
-        kept = self.kept
-        if like is None:
+    def apply(
+        self, problem: Problem, earlier: Problem | None = None, like: Problem | None = None
+    ) -> Problem:
+        """The scaled problem. If `earlier` was scaled to `like`, it has the same matrices."""
+        kept, columns = self.kept, self.columns
+        if earlier is None or like is None:
             reduced = kept.reduce(problem)
-            P = mx.scale(reduced.P, self.cost * self.columns, self.columns)
-            G = mx.scale(reduced.G, self.inequalities, self.columns)
-            A = mx.scale(reduced.A, self.equalities, self.columns)
+            P = mx.scale(reduced.P, self.cost * columns, columns)
+            G = mx.scale(reduced.G, self.inequalities, columns)
+            A = mx.scale(reduced.A, self.equalities, columns)
         else:
             P, G, A = like.P, like.G, like.A
-        return trusted(
-            P,
-            problem.q * self.columns * self.cost,
-            G,
-            problem.h[kept.inequalities] * self.inequalities,
-            A,
-            problem.b[kept.equalities] * self.equalities,
-            problem.lb / self.columns,
-            problem.ub / self.columns,
+        if earlier and like and problem.lb is earlier.lb and problem.ub is earlier.ub:
+            lb, ub = like.lb, like.ub
+        else:
+            lb, ub = problem.lb / columns, problem.ub / columns
+        h = problem.h[kept.inequalities] * self.inequalities
+        b = (
+            problem.b[kept.equalities] * self.equalities
+            if self.equalities.size
+            else self.equalities
         )
+        return trusted(P, problem.q * self._gradient, G, h, A, b, lb, ub)
+
+    @cached_property
+    def _gradient(self) -> Vector:
+        return self.columns * self.cost
+
+    @cached_property
+    def _multipliers(self) -> tuple[Vector, Vector]:
+        return self.equalities / self.cost, self.inequalities / self.cost
 
     def unscale(self, point: Point) -> Point:
         """The one place where an answer returns to the user's units and rows."""
         x, y, z, z_box = point
-        y, z = self.unscale_rows(y / self.cost, z / self.cost)
-        return Point(x * self.columns, y, z, z_box / self.columns / self.cost)
+        y, z = self.unscale_rows(y, z)
+        return Point(x * self.columns, y, z, z_box / self._gradient)
 
     def unscale_rows(self, y: Vector, z: Vector) -> tuple[Vector, Vector]:
-        return self.kept.expand(y * self.equalities, z * self.inequalities)
+        return self.kept.expand(y * self._multipliers[0], z * self._multipliers[1])
 
     def rescale(self, point: Point) -> Point:
         """The inverse of `unscale`, for a point that already has only the kept rows."""
         x, y, z, z_box = point
-        y, z = y * self.cost / self.equalities, z * self.cost / self.inequalities
-        return Point(x / self.columns, y, z, z_box * self.columns * self.cost)
+        y, z = y / self._multipliers[0], z / self._multipliers[1]
+        return Point(x / self.columns, y, z, z_box * self._gradient)
 
     def units(self) -> Units:
         """Removed rows have no natural size, and get an infinite one."""
@@ -106,7 +118,7 @@ class Scaling:
 def data_size(scaled: Problem) -> float:
     """The size of the data that drives x away from the origin."""
     drivers = [np.abs(scaled.q), np.abs(scaled.b), -scaled.h, scaled.lb, -scaled.ub]
-    return float(np.maximum.reduce(np.concatenate(drivers)))
+    return mx.maximum(np.concatenate(drivers))
 
 
 def has_drifted(size: float, size_when_scaled: float) -> bool:

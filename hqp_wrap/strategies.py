@@ -61,7 +61,10 @@ def single_hqp_again(progress: Progress) -> Trial | None:
     form = progress.settings.form or "centred"
     if form == "projection" or form not in progress.last_hqp:
         return None
-    return _homogeneous(progress, form, theta.corrected(*progress.last_hqp[form]))
+    value, tau = progress.last_hqp[form]
+    if progress.looks_feasible and theta.corrected(value, tau) == value:
+        return None  # θ was not the trouble, and the original problem is the easier one
+    return _homogeneous(progress, form, theta.corrected(value, tau))
 
 
 def projection(progress: Progress) -> Trial | None:

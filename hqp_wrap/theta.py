@@ -1,5 +1,6 @@
 """θ: the solve of (6), the exact rule, and the paper's three looser ones."""
 
+from math import frexp, ldexp
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from .problem import Problem
 RULES = ("exact", "lemma1", "remark1", "remark2")
 
 _SOLVED = 1e-10  # the residual of (6), on scaled data, above which it has no solution
+_ACCURACY = 1e-12
 _FARTHEST = 1e6  # a scaled x̃ beyond this would cancel too many of the solution's digits
 _LEAST_TAU = 1e-6  # a smaller τ is mostly noise
 _GOOD_TAU = 0.1
@@ -32,7 +34,7 @@ class Centre(NamedTuple):
 
 def find_centre(problem: Problem, system: SaddleSystem) -> Centre | None:
     """The minimiser over the equalities alone; None if θ* is −∞ or useless, or Ax = b fails."""
-    x, y, residual = system.solve(-problem.q, problem.b)
+    x, y, residual = system.solve(-problem.q, problem.b, accuracy=_ACCURACY)
     size = mx.largest(x)
     if not (size <= _FARTHEST and mx.largest(residual) <= _SOLVED * max(size, 1.0)):
         return None
@@ -44,7 +46,8 @@ def first_guess(problem: Problem, centre: Centre) -> float:
     x = centre.x
     excess = np.concatenate([problem.G @ x - problem.h, problem.lb - x, x - problem.ub])
     np.maximum(excess, 0.0, out=excess)
-    return 1.0 + float(excess @ excess)
+    # A power of two changes seldom in a sequence of solves, so the Hessian can stay loaded.
+    return ldexp(0.5, frexp(1.0 + excess.dot(excess))[1])
 
 
 def corrected(theta: float, tau: float) -> float:

@@ -1,6 +1,5 @@
 """The three checks. A verdict is returned only after one of them passes on the user's data."""
 
-from functools import cached_property
 from math import inf, isfinite
 from typing import NamedTuple
 
@@ -27,8 +26,13 @@ class _Limit:
 
     def __init__(self, values: Vector) -> None:
         self.finite = np.isfinite(values)
-        self.present = bool(np.count_nonzero(self.finite))
-        self.values = np.where(self.finite, values, 0.0)
+        self.count = np.count_nonzero(self.finite)
+        self.present, self.complete = self.count > 0, self.count == values.size
+        self.values = values if self.complete else np.where(self.finite, values, 0.0)
+
+    def admissible(self, multipliers: Vector) -> Vector:
+        positive = np.maximum(multipliers, 0.0)
+        return positive if self.complete else positive * self.finite
 
 
 class Checks:
@@ -58,7 +62,7 @@ class Checks:
     def admissible(self, point: Point) -> Point:
         """The point without multipliers that have a wrong sign or belong to an infinite limit."""
         x, y, z, z_box = point
-        return Point(x, y, np.maximum(z, 0.0) * self.h.finite, self._carried(z_box))
+        return Point(x, y, self.h.admissible(z), self._carried(z_box))
 
     def violation(self, x: Vector) -> float:
         """The worst constraint violation, each relative to 1 + |its right-hand side|."""
@@ -77,7 +81,7 @@ class Checks:
             blocks.append((x - problem.ub, self.ub.values, 0))
         for excess, side, kind in blocks:
             floor = np.minimum(units[kind] * max(size, 1.0), 1.0) if units else 1.0
-            error = float(np.maximum.reduce(excess / (floor + np.abs(side))))
+            error = mx.maximum(excess / (floor + np.abs(side)))
             worst = max(worst, error if error == error else inf)
         return worst
 
@@ -88,14 +92,14 @@ class Checks:
         Px = problem.P @ x
         gradient = np.abs(self.operators.add_combination(Px + problem.q, y, z) + z_box)
         terms = np.maximum(np.abs(Px), np.abs(problem.q))
-        dual = gradient.max() / (1 + terms.max())
+        dual = mx.maximum(gradient) / (1 + mx.maximum(terms))
         if units:
-            dual = max(
-                dual, (gradient * units.x).max() / (units.objective + (terms * units.x).max())
-            )
-        curvature, slope, sides = x @ Px, problem.q @ x, self._side_terms(y, z, z_box)
+            size = units.objective + mx.maximum(terms * units.x)
+            dual = max(dual, mx.maximum(gradient * units.x) / size)
+        curvature, slope = float(x.dot(Px)), float(problem.q.dot(x))
+        sides, size = self._side_sum(y, z, z_box)
         # Huge multipliers can cancel by luck, so the sum's own rounding error counts against it.
-        gap = abs(curvature + slope + sides.sum()) + tolerances.EPSILON * np.abs(sides).sum()
+        gap = abs(curvature + slope + sides) + tolerances.EPSILON * size
         gap /= (min(units.objective, 1.0) if units else 1.0) + abs(curvature / 2 + slope)
         return Residuals(self.violation(x), _or_inf(dual), _or_inf(gap))
 
@@ -104,29 +108,29 @@ class Checks:
 
         Farkas: A'y + G'z + z_box = 0 with z ≥ 0 and b'y + h'z + (bound terms) < 0.
         """
-        z = np.maximum(z, 0.0) * self.h.finite
-        total, _, _, _ = self._contradiction(y, z)
+        z = self.h.admissible(z)
+        combination = self.operators.add_combination(np.zeros(self.problem.q.size), y, z)
+        z_box = self._carried(-combination)
+        total, size = self._side_sum(y, z, z_box)
         if not -inf < total < 0:
             return None
-        y, z = y / -total, z / -total
-        total, size, z_box, leftover = self._contradiction(y, z)
-        sizes = self.operators.row_sizes_T @ np.abs(np.concatenate([y, z]))
-        error = mx.largest(leftover / mx.or_one(sizes))
-        if not _proves(error, total, size):
+        terms = self.operators.row_sizes_T @ np.abs(np.concatenate([y, z]))
+        error = mx.largest((combination + z_box) / mx.or_one(terms))
+        if not (_proves(error, total, size) and isfinite(mx.maximum(terms) / total)):
             return None
-        return Certificate(y + 0.0, z + 0.0, z_box + 0.0, error)
+        return Certificate(0.0 - y / total, 0.0 - z / total, 0.0 - z_box / total, error)
 
     def is_ray(self, d: Vector) -> bool:
         """Whether the objective falls without end along d: Pd = 0, Ad = 0, Gd ≤ 0, q'd < 0."""
         problem = self.problem
         if (d[self.lb.finite] < 0).any() or (d[self.ub.finite] > 0).any():
             return False
-        leftover = [problem.P @ d, problem.A @ d, np.maximum(problem.G @ d, 0) * self.h.finite]
+        leftover = [problem.P @ d, problem.A @ d, self.h.admissible(problem.G @ d)]
         sizes = [mx.absolute(matrix) @ np.abs(d) for matrix in (problem.P, problem.A, problem.G)]
         error = mx.largest(np.concatenate(leftover) / mx.or_one(np.concatenate(sizes)))
         return _proves(error, problem.q @ d, np.abs(problem.q) @ np.abs(d))
 
-    @cached_property
+    @property
     def crossed(self) -> int | None:
         """The first variable whose lower bound is above its upper bound."""
         if not (self.lb.present and self.ub.present):
@@ -134,24 +138,23 @@ class Checks:
         crossed = np.flatnonzero(self.problem.lb > self.problem.ub)
         return int(crossed[0]) if crossed.size else None
 
-    def _contradiction(self, y: Vector, z: Vector) -> tuple[float, float, Vector, Vector]:
-        """The summed right-hand sides, their size, z_box, and what z_box cannot cancel."""
-        combination = self.operators.add_combination(np.zeros(self.problem.q.size), y, z)
-        z_box = self._carried(-combination)
-        terms = self._side_terms(y, z, z_box)
-        return float(terms.sum()), float(np.abs(terms).sum()), z_box, combination + z_box
-
     def _carried(self, z_box: Vector) -> Vector:
         """The part of z_box that finite bounds can carry."""
         if not self.bounded:
             return np.zeros(z_box.size)
         return z_box * np.where(z_box > 0, self.ub.finite, self.lb.finite)
 
-    def _side_terms(self, y: Vector, z: Vector, z_box: Vector) -> Vector:
-        terms = [self.problem.b * y, self.h.values * z]
+    def _side_sum(self, y: Vector, z: Vector, z_box: Vector) -> tuple[float, float]:
+        """b'y + h'z + (bound terms), and the sum of its terms' sizes."""
+        pairs = [(self.problem.b, y), (self.h.values, z)]
         if self.bounded:
-            terms.append(z_box * np.where(z_box > 0, self.ub.values, self.lb.values))
-        return np.concatenate(terms)
+            pairs.append((np.where(z_box > 0, self.ub.values, self.lb.values), z_box))
+        total = size = 0.0
+        for sides, multipliers in pairs:
+            if sides.size:
+                total += float(sides.dot(multipliers))
+                size += float(np.abs(sides).dot(np.abs(multipliers)))
+        return total, size
 
 
 def _proves(error: float, total: float, size: float) -> bool:

@@ -37,6 +37,7 @@ class Workspace:
         convex: Convexity,
         earlier: "Workspace | None" = None,
         scale: bool = True,
+        keep_false_rows: bool = False,
     ) -> None:
         self.problem, self.convexity = problem, convex
         self.theta_hint: float | None = None
@@ -44,7 +45,7 @@ class Workspace:
         if self.is_inherited:
             return
         self._stored: Problem = _in_best_storage(problem)
-        self.kept: presolve.KeptRows = presolve.meaningful_rows(problem)
+        self.kept: presolve.KeptRows = presolve.meaningful_rows(problem, keep_false_rows)
         self.scaling: Scaling = (Scaling.of if scale else Scaling.identity)(self._stored, self.kept)
         self.scaled: Problem = self.scaling.apply(self._stored)
         self.checks: Checks = Checks(problem, self.scaling.units() if scale else None)
@@ -58,15 +59,14 @@ class Workspace:
         old, new = earlier.problem, self.problem
         if not earlier.checks.operators.belong_to(new):
             return False
-        if new.h is not old.h and (np.isfinite(new.h) != earlier.checks.h.finite).any():
+        self.checks = Checks(new, earlier.checks.units, earlier.checks)
+        h, old_h = self.checks.h, earlier.checks.h
+        if not (h.complete and old_h.complete) and (h.finite != old_h.finite).any():
             return False
-        self.scaled = earlier.scaling.apply(new, like=earlier.scaled)
+        self.scaled = earlier.scaling.apply(new, old, earlier.scaled)
         if has_drifted(data_size(self.scaled), earlier._size):
             return False
-        if new.lb is old.lb and new.ub is old.ub:
-            self.scaled.lb, self.scaled.ub = earlier.scaled.lb, earlier.scaled.ub
         self.kept, self.scaling, self._size = earlier.kept, earlier.scaling, earlier._size
-        self.checks = Checks(new, earlier.checks.units, earlier.checks)
         self._stored, self._original = earlier._stored, earlier._original
         self._layout, self._system = earlier._layout, earlier._system
         # Remark 2: (6) does not involve the inequalities, so a child node has its parent's θ*.
@@ -152,7 +152,7 @@ class Workspace:
 
     def _solve_centre(self) -> Centre | None:
         if self.checks.units is None:  # the solve and its tolerances need data of size one
-            twin = Workspace(self.problem, self.convexity)
+            twin = Workspace(self.problem, self.convexity, keep_false_rows=True)
             scaling, centre = twin.scaling, twin.centre()
             return centre and Centre(
                 centre.x * scaling.columns, centre.y * scaling.equalities / scaling.cost

@@ -8,7 +8,7 @@ import osqp
 
 from .. import matrices as mx
 from ..deadline import Deadline
-from ..matrices import Indices, Vector
+from ..matrices import Matrix, Vector
 from ..problem import Problem
 from .conversions import two_sided
 from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Request
@@ -24,28 +24,61 @@ _STATUSES = {
     "OSQP_TIME_LIMIT_REACHED": LIMIT,
 }
 _NAMES = {int(status): status.name for status in osqp.SolverStatus}
-_FIRST_STAGE = 400  # iterations; each stage doubles the total
+_SHORT_STAGE, _FEW = 100, 400  # iterations; past a few, each stage doubles the total
+_COLLAPSED = 1e-4  # an HQP's iterate this close to τ = 0 is worth a look at once
 _MOST_ITERATIONS = 200_000
-_FIRST_SLACK = 100.0  # the first stage stops at this multiple of the tolerance
+_FIRST_SLACK = 10.0  # the first stage stops at this multiple of the tolerance
 _TIGHTENING = 100.0
 _RAY_TOLERANCES = (1e-4, 1e-7, 1e-10, 1e-15)  # the last switches OSQP's own detection off
 _NO_LIMIT = 1e10
 _RHO = 0.1  # OSQP's default
 
 
-class _Entries:
-    """A CSC matrix made of triplets, whose values can be refilled while the places stay."""
+class _Data:
+    """A problem as OSQP's P, A, l and u. Problems with the same pattern share its layout."""
 
-    def __init__(self, rows: Indices, columns: Indices, shape: tuple[int, int]) -> None:
-        self._places = rows, columns
-        self._pattern = mx.from_triplets(rows, columns, np.arange(1.0, rows.size + 1), shape)
-        self.order = self._pattern.data.astype(np.intp) - 1
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.bounded = np.flatnonzero(np.isfinite(problem.lb) | np.isfinite(problem.ub))
+        n, m = problem.q.size, problem.b.size
+        P, A, G = (mx.triplets(matrix)[:2] for matrix in (problem.P, problem.A, problem.G))
+        self._places = P, A, G
+        above = np.flatnonzero(P[0] <= P[1])
+        self._P = mx.from_triplets(P[0][above], P[1][above], above + 1.0, (n, n))
+        first_bound = m + problem.h.size
+        rows = np.concatenate([A[0], G[0] + m, first_bound + np.arange(self.bounded.size)])
+        columns = np.concatenate([A[1], G[1], self.bounded])
+        shape = (first_bound + self.bounded.size, n)
+        self._rows = mx.from_triplets(rows, columns, np.arange(1.0, rows.size + 1), shape)
+        self._orders = [matrix.data.astype(np.intp) - 1 for matrix in (self._P, self._rows)]
 
-    def fit(self, rows: Indices, columns: Indices) -> bool:
-        return np.array_equal(rows, self._places[0]) and np.array_equal(columns, self._places[1])
+    def fits(self, problem: Problem) -> bool:
+        old = self.problem
+        if old.lb is not problem.lb or old.ub is not problem.ub:
+            bounded = np.flatnonzero(np.isfinite(problem.lb) | np.isfinite(problem.ub))
+            if not np.array_equal(bounded, self.bounded):
+                return False
+        for block, places in zip("PAG", self._places, strict=True):
+            matrix = getattr(problem, block)
+            if not mx.same_pattern(matrix, getattr(old, block)):
+                return False
+            if mx.is_dense(matrix) and np.count_nonzero(matrix[places]) < np.count_nonzero(matrix):
+                return False
+        return True
 
-    def matrix(self, values: Vector) -> mx.Matrix:
-        return mx.with_values(self._pattern, values[self.order])
+    def matrices(self, problem: Problem) -> tuple[Matrix, Matrix]:
+        P, A, G = (
+            matrix[places] if mx.is_dense(matrix) else matrix.data
+            for matrix, places in zip((problem.P, problem.A, problem.G), self._places, strict=True)
+        )
+        rows = np.concatenate([A, G, np.ones(self.bounded.size)])
+        P_order, rows_order = self._orders
+        return mx.with_values(self._P, P[P_order]), mx.with_values(self._rows, rows[rows_order])
+
+    def sides(self, problem: Problem) -> tuple[Vector, Vector]:
+        lower, upper = two_sided(problem)
+        bounds = problem.lb[self.bounded], problem.ub[self.bounded]
+        return np.concatenate([lower, bounds[0]]), np.concatenate([upper, bounds[1]])
 
 
 class Osqp:
@@ -70,52 +103,45 @@ class Osqp:
                 "eps_rel": tol,
                 "eps_prim_inf": ray_tolerances[0],
                 "eps_dual_inf": ray_tolerances[0],
-                "max_iter": min(max(done, _FIRST_STAGE), most - done),
+                "max_iter": min(_SHORT_STAGE if done < _FEW else done, most - done),
                 "time_limit": min(max(deadline.remaining, 1e-6), _NO_LIMIT),
             }
             answer = self._run(problem, {k: v for k, v in stage.items() if k not in options})
             done += answer.iterations or 1
             answer = replace(answer, iterations=done)
             if answer.status == SOLVED:
-                exhausted = tol <= request.tol / _FIRST_SLACK or "eps_abs" in options
+                exhausted = tol <= request.tol / _TIGHTENING or "eps_abs" in options
                 tol /= _TIGHTENING
             elif answer.status in (INFEASIBLE, UNBOUNDED):
                 ray_tolerances.pop(0)
                 exhausted = not ray_tolerances
             else:
                 exhausted = answer.status == FAILED
-            if exhausted or done >= most or deadline.expired or request.accept(answer, True):
+            if exhausted or done >= most or deadline.expired:
+                return answer
+            # While iterations are few, more of them cost less than a polish.
+            collapsed = request.homogeneous and answer.x is not None and answer.x[-1] < _COLLAPSED
+            polish = done >= _FEW or collapsed
+            if (polish or answer.status != LIMIT) and request.accept(answer, polish):
                 return answer
 
     def _load(self, problem: Problem, warm: bool, options: dict[str, Any]) -> None:
         """Hand over the data, keeping the workspace if the pattern is the same."""
-        bounded = np.flatnonzero(np.isfinite(problem.lb) | np.isfinite(problem.ub))
-        lower, upper = two_sided(problem)
-        l = np.concatenate([lower, problem.lb[bounded]])
-        u = np.concatenate([upper, problem.ub[bounded]])
-        P_rows, P_columns, P_values = mx.triplets(problem.P)
-        above = P_rows <= P_columns
-        P_rows, P_columns, P_values = P_rows[above], P_columns[above], P_values[above]
-        A, G = mx.triplets(problem.A), mx.triplets(problem.G)
-        rows = np.concatenate([A[0], G[0] + problem.b.size, np.arange(lower.size, l.size)])
-        columns = np.concatenate([A[1], G[1], bounded])
-        values = np.concatenate([A[2], G[2], np.ones(bounded.size)])
-        self._bounded, n = bounded, problem.q.size
-
-        if self._solver and self._P.fit(P_rows, P_columns) and self._rows.fit(rows, columns):
-            self._solver.update(q=problem.q, l=l, u=u)
-            if not all(map(np.array_equal, self._values, (P_values, values))):
-                self._solver.update(Px=P_values[self._P.order], Ax=values[self._rows.order])
+        reusable = self._solver is not None and self._data.fits(problem)
+        if not reusable:
+            self._data: _Data = _Data(problem)
+        (P, A), (l, u) = self._data.matrices(problem), self._data.sides(problem)
+        values = {"q": problem.q, "l": l, "u": u, "Px": P.data, "Ax": A.data}
+        if reusable:
+            news = {k: new for k, new in values.items() if np.count_nonzero(new != self._values[k])}
+            self._solver.update(**(news | {"l": l, "u": u} if news.keys() & {"l", "u"} else news))
             if not warm:
-                self._solver.warm_start(np.zeros(n), np.zeros(l.size))
+                self._solver.warm_start(np.zeros(problem.q.size), np.zeros(l.size))
                 self._solver.update_settings(rho=options.get("rho", _RHO))
         else:
-            self._P: _Entries = _Entries(P_rows, P_columns, (n, n))
-            self._rows: _Entries = _Entries(rows, columns, (l.size, n))
             self._solver, self._settings = osqp.OSQP(), {}
-            P, C = self._P.matrix(P_values), self._rows.matrix(values)
-            self._solver.setup(P, problem.q, C, l, u, **({"verbose": False} | options))
-        self._values: tuple[Vector, Vector] = (P_values, values)
+            self._solver.setup(P, problem.q, A, l, u, **({"verbose": False} | options))
+        self._values: dict[str, Vector] = values
 
     def _run(self, problem: Problem, settings: dict[str, Any]) -> Answer:
         if settings != self._settings:
@@ -132,6 +158,6 @@ class Osqp:
             x, multipliers = found.dual_inf_cert, np.zeros(multipliers.size)
         m, rows = problem.b.size, problem.b.size + problem.h.size
         z_box = np.zeros(problem.q.size)
-        z_box[self._bounded] = multipliers[rows:]
+        z_box[self._data.bounded] = multipliers[rows:]
         y, z = multipliers[:m], multipliers[m:rows]
         return Answer(status, x, y, z, z_box, found.info.iter, found.info.status)

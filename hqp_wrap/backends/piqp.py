@@ -45,7 +45,9 @@ class Piqp:
 
 
 def _settings(request: Request) -> dict[str, Any]:
-    return {
+    # An HQP is equilibrated already, and PIQP's own scaling is led astray by τ's dense column.
+    scaling = {"preconditioner_iter": 0} if request.homogeneous and not request.retry else {}
+    return scaling | {
         "eps_abs": request.tol,
         "eps_rel": request.tol,
         "eps_duality_gap_abs": request.tol,

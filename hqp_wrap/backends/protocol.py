@@ -67,3 +67,9 @@ class Backend(Protocol):
     name: str
 
     def solve(self, problem: Problem, request: Request) -> Answer: ...
+
+
+def name_of(backend: str | Backend) -> str:
+    if isinstance(backend, str):
+        return backend
+    return str(getattr(backend, "name", type(backend).__name__))

@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from importlib.util import find_spec
 from typing import NamedTuple
@@ -48,6 +49,17 @@ def is_installed(name: str) -> bool:
 
 def installed() -> list[str]:
     return [name for name in TABLE if is_installed(name)] + list(_others_in_qpsolvers())
+
+
+def version(name: str) -> str:
+    """Of the package behind an installed backend."""
+    from importlib import metadata
+
+    package = TABLE[name].package if name in TABLE else name
+    for distribution in (package, f"{package}-wheels"):
+        with suppress(metadata.PackageNotFoundError):
+            return f"{distribution} {metadata.version(distribution)}"
+    return package
 
 
 def how_to_install(name: str) -> str:

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Mapping
-from contextlib import nullcontext
 from dataclasses import replace
 from math import isfinite
 from typing import Any
@@ -14,7 +13,7 @@ from ..deadline import Deadline
 from ..errors import ProblemError
 from ..problem import Problem
 from . import registry
-from .protocol import FAILED, LIMIT, Answer, Backend, Request
+from .protocol import FAILED, LIMIT, Answer, Backend, Request, name_of
 from .silence import silenced
 
 # If the user sets one of these, they have asked the solver to print.
@@ -26,17 +25,16 @@ class Runner:
     """One backend with the user's options. Each slot keeps a solver workspace of its own."""
 
     def __init__(self, backend: str | Backend, options: Mapping[str, Any]) -> None:
-        self._options = options
+        self.name, self._options = name_of(backend), options
         self._slots: dict[str, Backend] = {}
         self._verbose = any(options.get(key) for key in _PRINTING_OPTIONS)
         self._built_in = isinstance(backend, str)
         self.may_stall = self._built_in and backend not in registry.PREDICTABLE
         if isinstance(backend, str):
-            self.name, self._make = backend, registry.factory(backend)
+            self._make = registry.factory(backend)
             if options:
                 self._try_options()
         elif callable(getattr(backend, "solve", None)) and not isinstance(backend, type):
-            self.name = str(getattr(backend, "name", type(backend).__name__))
             self._make = lambda: backend
         else:
             raise ProblemError(
@@ -81,11 +79,12 @@ class Runner:
 
         accept = request.accept
         request.accept = lambda answer, polish: accept(complete(answer), polish)
-        prints = "anywhere" if not self._built_in else getattr(backend, "prints", "anywhere")
-        quiet = self._verbose or prints == "never"
-        with nullcontext() if quiet else silenced(native=prints == "anywhere"):
-            # The checks read these arrays afterwards, so a stranger's code gets its own.
-            handed = problem if self._built_in else copy.deepcopy(problem)
+        # The checks read these arrays afterwards, so a stranger's code gets its own.
+        handed = problem if self._built_in else copy.deepcopy(problem)
+        prints = getattr(backend, "prints", "anywhere")
+        if self._verbose or prints == "never":
+            return complete(backend.solve(handed, request))
+        with silenced(native=prints == "anywhere"):
             return complete(backend.solve(handed, request))
 
     def _try_options(self) -> None:
@@ -114,12 +113,15 @@ def well_formed(answer: Answer, problem: Problem) -> Answer:
     for label, values, like in zip(
         ("x", "y", "z", "z_box"), given, (problem.q, problem.b, problem.h, problem.q), strict=True
     ):
-        vector = np.array(() if values is None else values, dtype=float).ravel()
+        if values is None or not (like.size or np.size(values)):
+            vectors.append(np.zeros(like.size))
+            continue
+        vector = np.array(values, dtype=float).ravel()
         if not vector.size:
             vector = np.zeros(like.size)
         elif vector.size != like.size:
             raise ValueError(f"{label} has {vector.size} entries, not {like.size}")
-        elif not isfinite(vector @ vector):
+        elif not isfinite(vector.dot(vector)):
             message = f"{answer.message or answer.status}, but {label} has NaN or infinite entries"
             return Answer(
                 FAILED, None, None, None, None, answer.iterations, message, answer.history

@@ -39,7 +39,9 @@ def silenced(native: bool = True) -> Iterator[None]:
             _redirections.enter_context(redirect_stderr(_Muffled(sys.stderr)))  # type: ignore[type-var]
             if native and threading.active_count() == 1:
                 with suppress(OSError):  # the process may have no standard streams
-                    _redirections.enter_context(_descriptors_discarded())
+                    sink = os.open(os.devnull, os.O_WRONLY)
+                    _redirections.callback(os.close, sink)
+                    _redirections.enter_context(descriptors_redirected([1, 2], to=sink))
         _muted_threads.append(threading.get_ident())
     try:
         yield
@@ -51,16 +53,14 @@ def silenced(native: bool = True) -> Iterator[None]:
 
 
 @contextmanager
-def _descriptors_discarded() -> Iterator[None]:
+def descriptors_redirected(descriptors: list[int], to: int) -> Iterator[None]:
     _flush()
     with ExitStack() as undo:
-        sink = os.open(os.devnull, os.O_WRONLY)
-        undo.callback(os.close, sink)
-        for descriptor in (1, 2):
+        for descriptor in descriptors:
             saved = os.dup(descriptor)
             undo.callback(os.close, saved)
             undo.callback(os.dup2, saved, descriptor)
-            os.dup2(sink, descriptor)
+            os.dup2(to, descriptor)
         undo.callback(_flush)
         yield
 

@@ -93,9 +93,10 @@ def relax(
 
     # An interior-point answer shares the change among ties, and leaves noise on the rest.
     distance = float(np.linalg.norm(prices * moves, norm))
-    tie_break = np.random.default_rng(0).uniform(0, _TIE_BREAK * (norm == 1), prices.size)
     for cut_off in _CUT_OFFS[norm] if distance > 0 else ():
         few = np.abs(prices * moves) > cut_off * mx.largest(prices * moves)
+        # Ties go to bounds and inequalities, which come last and are likelier to be negotiable.
+        tie_break = _TIE_BREAK * (norm == 1) * np.sqrt(1 - np.cumsum(few) / np.count_nonzero(few))
         elastic = _Elastic(constraints, few, prices * (1 + tie_break) / distance, norm)
         if (result := attempt(elastic.problem, 0.3)).status == Status.OPTIMAL:
             fewer = elastic.moves(result)

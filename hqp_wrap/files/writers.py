@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from .. import matrices as mx
 from ..constraints import Constraints
 from ..errors import ProblemError
-from ..problem import Problem
+from ..problem import Problem, changed
 from .atomic import write_whole
 
 FORMAT_VERSION = 1
@@ -28,14 +28,33 @@ def check_suffix(path: Path) -> None:
         raise ProblemError(f"cannot write {path}: its name must end in .lp, .mps or .qps")
 
 
-def write_model(problem: Problem, path: Path, comments: Sequence[str] = ()) -> None:
-    """Write the minimisation, without its constant, in the format that the suffix names."""
+def write_model(
+    problem: Problem, path: Path, comments: Sequence[str] = (), used_only: bool = False
+) -> None:
+    """Write the minimisation, without its constant, in the format that the suffix names.
+
+    `used_only` leaves out the variables that are in no row and have no bound or cost.
+    """
     check_suffix(path)
-    model = _Model(problem)
+    model = _Model(_without_idle_variables(problem) if used_only else problem)
     mark, lines = ("\\", model.lp()) if path.suffix.lower() == ".lp" else ("*", model.mps())
     header = [f"Written by hqp-wrap, model format {FORMAT_VERSION}", *comments, *model.renamed]
     header = [f"{mark} {' '.join(comment.split())}" for comment in header]
     write_whole(path, "\n".join([*header, *lines, ""]))
+
+
+def _without_idle_variables(problem: Problem) -> Problem:
+    in_use = mx.absolute(mx.stack([problem.P, problem.A, problem.G])).sum(axis=0)
+    used = (np.ravel(in_use) > 0) | np.isfinite(problem.lb) | np.isfinite(problem.ub)
+    kept = np.flatnonzero(used | (problem.q != 0)) if used.any() else np.arange(1)
+    return changed(
+        problem,
+        P=problem.P[kept][:, kept],
+        G=problem.G[:, kept],
+        A=problem.A[:, kept],
+        variable_names=tuple(map(Constraints(problem).variable_name, kept)),
+        **{block: getattr(problem, block)[kept] for block in ("q", "lb", "ub")},
+    )
 
 
 class _Model:

@@ -1,0 +1,132 @@
+"""The command line's grammar."""
+
+import argparse
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .. import tolerances
+from .._version import __version__
+from ..compare.comparison import MEMORY_LIMIT, TIME_LIMIT
+from ..files import MAX_BYTES
+from ..homogenize import FORMS
+
+_EXIT_CODES = "Exit codes: 0 optimal, 2 bad input, 3 infeasible, 4 unbounded, 5 undecided."
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="hqp", description="Decide convex QPs, with a proof on your own data.")
+    top.add_argument("--version", action="version", version=f"hqp-wrap {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, *groups: Any, epilog: str | None = None) -> Any:
+        sub = commands.add_parser(name, help=summary, description=summary, epilog=epilog)
+        for add_group in groups:
+            add_group(sub)
+        return sub.add_argument
+
+    summary = "solve a model, or prove it infeasible or unbounded"
+    add = command("solve", summary, _model, _solving, _embedding, _json, epilog=_EXIT_CODES)
+    add("--out", type=Path, metavar="FILE", help="save the answer as JSON, for hqp verify")
+
+    summary = "show the constraints that conflict, and the smallest mend"
+    add = command("explain", summary, _model, _solving, _json, epilog=_EXIT_CODES)
+    add("--write", type=Path, metavar="FILE", help="save the conflict as a .lp or .mps model")
+    add("--given", action="append", metavar="NAME", help="never blame or mend these (* matches)")
+    add("--all", action="store_true", help="list a long conflict in full")
+
+    summary, codes = (
+        "check a saved answer, with no solver",
+        "0 it holds, 1 it does not, 2 bad input",
+    )
+    add = command("verify", summary, _model, _tolerance, _json, epilog=f"Exit codes: {codes}.")
+    add("answer", type=Path, help="a file from hqp solve --out")
+    add("--exact", action="store_true", help="prove infeasibility in rational arithmetic")
+
+    add = command("homogenize", "write a model's convex HQP for another solver", _model)
+    add("--out", type=Path, metavar="FILE", required=True, help="a .mps or .lp file")
+    add("--form", choices=FORMS[1:], help="default: centred if it exists")
+
+    add = command("compare", "run problems on several backends, and report", _reading, _tolerance)
+    add("paths", nargs="*", type=Path, metavar="FILE_OR_FOLDER", help="default: generated sets")
+    add("--out", type=Path, default=Path("hqp-compare"), metavar="DIR", help="default: %(default)s")
+    add("--backend", action="extend", type=_names, help="repeatable; default: all installed")
+    add("--method", action="extend", type=_names, help="direct or hqp; default: both")
+    add("--set", action="extend", type=_names, help="a generated set: section5 or mpc")
+    add("--time-limit", type=float, default=TIME_LIMIT, metavar="S", help="a run; default: 30")
+    add("--memory-limit", type=_size, default=MEMORY_LIMIT, metavar="SIZE", help="default: 4G")
+    add("--no-polish", action="store_true", help="check the backends' answers as they are")
+    add("--jobs", type=int, default=1, metavar="N", help="worker processes; default: 1")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+    command("backends", "list the backends, and how to install the missing ones")
+    return top
+
+
+def _model(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("file", type=Path, help="MPS, QPS, LP, .mat or .npz; may be gzipped")
+    _reading(sub)
+
+
+def _reading(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument
+    add("--relax-integers", action="store_true", help="treat integer variables as continuous")
+    add("--max-size", type=_size, default=MAX_BYTES, metavar="SIZE", help="unpacked; default: 1G")
+    add("--encoding", help="of a text file that is not UTF-8 or UTF-16")
+
+
+def _tolerance(sub: argparse.ArgumentParser) -> None:
+    text = "a solution's relative KKT error; default: %(default)g"
+    sub.add_argument("--tol", type=float, default=tolerances.SOLUTION, help=text)
+
+
+def _solving(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument
+    add("--backend", help="see hqp backends; default: piqp, then others")
+    add("--method", action="extend", type=_names, help="default: hqp,direct")
+    _tolerance(sub)
+    add("--time-limit", type=float, metavar="S", help="seconds")
+    add(
+        "--option", action="append", type=_option, metavar="K=V", help="for the backend; repeatable"
+    )
+
+
+def _embedding(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument
+    add("--form", choices=FORMS, help="force one form of the HQP")
+    add("--theta", type=_value, default="exact", help="exact, lemma1, remark1, remark2 or a number")
+    add("--alpha", type=float, help="the eigenvalue bound of --theta remark2")
+
+
+def _json(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("--json", action="store_true", help="print JSON and nothing else")
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _option(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not (key and equals):
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form K=V")
+    return key.strip(), _value(value.strip())
+
+
+def _value(text: str) -> Any:
+    for convert in (int, float):
+        with suppress(ValueError):
+            return convert(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def _size(text: str) -> int:
+    if not (match := re.fullmatch(r"(\d+\.?\d*(?:e\d\d?)?) ?([KMGT]?)(?:i?B)?", text, re.I)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a size such as 500M or 4G")
+    return int(float(match[1]) * 1024 ** " KMGT".index(match[2].upper() or " "))

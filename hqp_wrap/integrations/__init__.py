@@ -1,0 +1,1 @@
+"""hqp-wrap from inside other libraries. Import the module that you need."""
