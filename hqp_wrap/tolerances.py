@@ -16,6 +16,9 @@ ROUNDING = 1e-12
 # contradiction of a modest multiple of e. So the contradiction must be this much larger.
 MARGIN_OVER_ERROR = 1e3
 
+# An equilibrated x larger than this has its own rounding error counted against it.
+DIVERGED = 1e6
+
 # Model files write a missing bound as 1e20 or 1e30, and some round it.
 INFINITY = 1e19
 

@@ -67,14 +67,18 @@ class Checks:
     def violation(self, x: Vector) -> float:
         """The worst constraint violation, each relative to 1 + |its right-hand side|."""
         problem, units, worst = self.problem, self.units, 0.0
-        size = mx.largest(x / units.x if units else x)
-        if not isfinite(size):
+        if not mx.largest(x) < tolerances.INFINITY:
             return inf
+        size = mx.largest(x / units.x) if units else 1.0
         blocks = []
         if problem.b.size:
             blocks.append((np.abs(problem.A @ x - problem.b), problem.b, 1))
         if self.h.present:
             blocks.append((problem.G @ x - problem.h, self.h.values, 2))
+        if size > tolerances.DIVERGED:  # the rows may then hold by the luck of rounding
+            for excess, _, kind in blocks:
+                rows = problem.A if kind == 1 else problem.G
+                excess += tolerances.EPSILON * (mx.absolute(rows) @ np.abs(x))
         if self.lb.present:
             blocks.append((problem.lb - x, self.lb.values, 0))
         if self.ub.present:

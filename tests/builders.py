@@ -54,7 +54,10 @@ def with_ray(seed):
         return matrix
 
     root = with_slopes(_matrix(rng, int(rng.integers(0, n)), n), 0)
-    A, G = with_slopes(_matrix(rng, m, n), 0), with_slopes(_matrix(rng, p, n), -rng.integers(0, 2, p))
+    A, G = (
+        with_slopes(_matrix(rng, m, n), 0),
+        with_slopes(_matrix(rng, p, n), -rng.integers(0, 2, p)),
+    )
     q, x = with_slopes(_matrix(rng, 1, n)[0], -1), rng.integers(-3, 4, n)
     below, above = rng.choice([0, 2, np.inf], (2, n))
     lb, ub = np.where(d < 0, -np.inf, x - below), np.where(d > 0, np.inf, x + above)

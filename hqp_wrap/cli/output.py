@@ -59,7 +59,9 @@ def print_result(problem: Problem, result: Result) -> None:
         _print_variables(constraints, result.x)
     elif result.certificate is not None:
         weights = constraints.weights(result.certificate)
-        print(f"These {np.count_nonzero(weights)} constraints, with these weights, add up to 0 <= -1:")
+        print(
+            f"These {np.count_nonzero(weights)} constraints, with these weights, add up to 0 <= -1:"
+        )
         print_weighted(constraints, weights, MOST_LINES, "--json has them all")
         print("hqp explain narrows this to an irreducible conflict, and finds the smallest mend.")
     elif result.status == "unbounded":

@@ -7,7 +7,7 @@ from typing import Any
 from ... import matrices as mx
 from ...deadline import Deadline
 from ...problem import Problem
-from ..protocol import FAILED, LIMIT, SOLVED, Answer, Request
+from ..protocol import FAILED, LIMIT, SOLVED, UNBOUNDED, Answer, Request
 from .form import Infeasibility, Iterate, SlackForm
 from .mehrotra import MehrotraRule
 from .newton import NewtonSystem
@@ -16,6 +16,7 @@ from .paper import PaperRule
 
 _FIRST_POLISH = 1e3  # polish is offered from this multiple of the tolerance on
 _POLISH_SPACING = 1e-2
+_DIVERGED = 1e9  # times the size of the data
 _SHORTEST_STEP = 1e-10
 _LOG = "{iteration:4} {mu:>9} {primal:>9} {dual:>9} {alpha:>9} {sigma:>9}"
 
@@ -38,6 +39,7 @@ class Iipm:
 
         iterate, length, sigma = rule.start(system), 0.0, 0.0
         best, best_error, polish_at = iterate, inf, _FIRST_POLISH * tol
+        farthest = _DIVERGED * max(1.0, *map(mx.largest, (form.q, form.b, form.d)))
         while True:
             residual = form.infeasibility(iterate)
             history.add(iterate, residual, length, sigma)
@@ -54,6 +56,8 @@ class Iipm:
             if options.stop_at_proof and request.accept(proof, polish):
                 proof.status = SOLVED
                 return proof
+            if mx.largest(iterate.x) > farthest and not request.homogeneous:
+                return answer(UNBOUNDED, iterate, "the iterates diverge")
             if len(history.rows) > max_iter or deadline.expired:
                 return answer(LIMIT, best, "iteration or time limit")
             system.factorize(iterate)

@@ -1,0 +1,71 @@
+"""Three ratios that need no data: a million variables, Section 5 with IPOPT, and import time."""
+
+import subprocess
+import sys
+from itertools import product
+
+import hqp_wrap
+from hqp_wrap.backends import registry
+from hqp_wrap.compare.generated import cart_mpc, section5
+
+from .common import Output, in_fresh_process, parser, timed
+
+VARIABLES_PER_STEP = 3
+REPEATS = 3
+
+
+def solve_mpc(variables: int, backend: str) -> float:
+    problem = cart_mpc(variables // VARIABLES_PER_STEP + 1, 3.0, 1.5)
+    seconds, result = timed(hqp_wrap.solve, problem, backend=backend)
+    if result.status != "optimal":
+        raise RuntimeError(result.message)
+    return seconds
+
+
+def large_mpc(backend: str) -> list[list[str]]:
+    runs = [
+        [in_fresh_process(solve_mpc, size, backend) for size in (1_000_000, 100_000)]
+        for _ in range(REPEATS)
+    ]
+    (large, large_peak), (small, small_peak) = (min(column) for column in zip(*runs, strict=True))
+    work, against = f"sparse MPC, 1,000,000 variables, {backend}", "100,000 variables"
+    peaks = [f"{peak / 2**20:.0f} MiB" for peak in (large_peak, small_peak)]
+    return [
+        [f"{work}: time", against, f"{large:.2f} s", f"{small:.2f} s", f"{large / small:.1f}"],
+        [f"{work}: peak memory", against, *peaks, f"{large_peak / small_peak:.1f}"],
+    ]
+
+
+def section5_with_mehrotra() -> list[str]:
+    bare, ours, direct = registry.factory("ipopt-mehrotra")(), 0.0, 0.0
+    problems = [section5(n, -1.0, seed) for n, seed in product((10, 25, 50), range(5))]
+    for problem in problems:
+        seconds, result = timed(hqp_wrap.solve, problem, backend="ipopt-mehrotra")
+        if result.status != "infeasible":
+            raise RuntimeError(result.message)
+        ours += seconds / len(problems)
+        direct += timed(bare.solve, problem, hqp_wrap.Request(tol=1e-8))[0] / len(problems)
+    times = [f"{1e3 * seconds:.0f} ms" for seconds in (ours, direct)]
+    work = "Section 5, infeasible, ipopt-mehrotra"
+    return [work, "the QP handed to it", *times, f"1/{direct / ours:.0f}"]
+
+
+def import_time() -> list[str]:
+    def seconds(modules: str) -> float:
+        code = f"from time import perf_counter as t; s = t(); import {modules}; print(t() - s)"
+        return float(subprocess.check_output([sys.executable, "-c", code]))
+
+    runs = [(seconds("hqp_wrap"), seconds("numpy, scipy.sparse")) for _ in range(15)]
+    ours, base = map(min, zip(*runs, strict=True))
+    times = [f"{1e3 * value:.0f} ms" for value in (ours, base)]
+    return ["`import hqp_wrap`", "numpy and scipy.sparse", *times, f"{ours / base:.2f}"]
+
+
+def main() -> None:
+    output = Output(parser(__doc__).parse_args())
+    table = [*large_mpc("piqp"), *large_mpc("clarabel"), section5_with_mehrotra(), import_time()]
+    output.table("growth", ["Work", "Against", "Work took", "Against took", "Ratio"], table)
+
+
+if __name__ == "__main__":
+    main()
