@@ -72,6 +72,7 @@ def against_the_bound(output: Output) -> None:
 
 def beside_ipopt(output: Output) -> None:
     solvers = {f"iipm, {variant}": ("iipm", {"variant": variant}) for variant in VARIANTS}
+    solvers["iipm, mehrotra, run to convergence"] = ("iipm", {"stop_at_proof": False})
     solvers |= {name: (name, {}) for name in ("ipopt", "ipopt-mehrotra")}
     table = []
     for label, (backend, options) in solvers.items():

@@ -16,6 +16,7 @@ from .strategies import Strategy, Trial
 
 _LOOKS_FEASIBLE = 1e-6  # a scaled violation at which the original problem is worth a solve
 _ZERO_TAU = 1e-6  # what a user of the plain HQP would take for zero; used for `claim` alone
+_POLISH_SHARE = 0.3  # of the time left
 _CLAIMS = {SOLVED: Status.OPTIMAL, INFEASIBLE: Status.INFEASIBLE, UNBOUNDED: Status.UNBOUNDED}
 
 
@@ -59,7 +60,8 @@ def attempt(
         progress.tau = record.tau = tau = max(float(answer.x[-1]), 0.0)
         progress.last_hqp[embedding.form] = (embedding.theta, tau)
         progress.theta = progress.workspace.theta_for_user(embedding)
-        if answer.status == SOLVED and tau < _ZERO_TAU:
+        stopped_at_certificate = reader.accepted and progress.found.certificate is not None
+        if stopped_at_certificate or (answer.status == SOLVED and tau < _ZERO_TAU):
             record.claim = Status.INFEASIBLE
         elif answer.status == SOLVED and embedding.form != "projection":
             record.claim = Status.OPTIMAL
@@ -91,13 +93,14 @@ class _Reader:
         """The findings after the final answer, and whether it suggests a feasible problem."""
         progress = self._progress
         candidates, raw = self._check(answer)
-        found, worth_it = raw, candidates.solves or candidates.infeasible_first
-        if progress.settings.polish and not raw.decisive:
-            if worth_it or candidates.direction is not None:
-                deadline = progress.deadline.share(0.3)
-                found = progress.within(
-                    deadline, lambda: progress.judge.polish(candidates, raw, deadline), raw
-                )
+        found, deadline = raw, progress.deadline.share(_POLISH_SHARE)
+        worth_it = (
+            candidates.solves or candidates.infeasible_first or candidates.direction is not None
+        )
+        if progress.settings.polish and worth_it and not raw.decisive:
+            found = progress.within(
+                deadline, lambda: progress.judge.polish(candidates, raw, deadline), raw
+            )
         return found, self._looks_feasible(answer, candidates, found)
 
     def _check(self, answer: Answer) -> tuple[Candidates, Findings]:

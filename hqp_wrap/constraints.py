@@ -6,7 +6,7 @@ The order is: the rows of A, the rows of G, the lower bounds, the upper bounds.
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from .matrices import Mask, Matrix, Vector
 from .problem import Problem, changed
 from .result import Certificate
 
+Index: TypeAlias = int | np.integer[Any]
 KINDS = ("A", "G", "lb", "ub")
 
 
@@ -46,18 +47,18 @@ class Constraints:
         """One part for each kind."""
         return np.split(values, self._starts[1:-1])
 
-    def member(self, number: int) -> Member:
+    def member(self, number: Index) -> Member:
         block = int(np.searchsorted(self._starts, number, side="right")) - 1
         return Member(KINDS[block], int(number - self._starts[block]), self.name(number))
 
     def number(self, member: Member) -> int:
         return int(self._starts[KINDS.index(member.kind)]) + member.index
 
-    def variable_name(self, j: int) -> str:
+    def variable_name(self, j: Index) -> str:
         names = self.problem.variable_names
         return names[j] if names else f"x[{j}]"
 
-    def name(self, number: int) -> str:
+    def name(self, number: Index) -> str:
         problem, m = self.problem, self.problem.b.size
         if number >= self._starts[2]:
             return self.variable_name((number - self._starts[2]) % problem.q.size)
@@ -66,14 +67,14 @@ class Constraints:
             return names[index]
         return f"{kind}[{index}]" if self._written is None else f"row[{self._written[number]}]"
 
-    def written_sign(self, number: int) -> int:
+    def written_sign(self, number: Index) -> int:
         """−1 if the user wrote this constraint with ≥, so that we hold it negated."""
         if number >= self._starts[2]:
             return -1 if number < self._starts[3] else 1
         rows = self.problem._two_sided
         return -1 if rows is not None and number >= rows.equal.size + rows.upper.size else 1
 
-    def other_side(self, number: int) -> int | None:
+    def other_side(self, number: Index) -> int | None:
         """The other half of a row that the user wrote with two sides."""
         if self._written is None or number >= self._starts[2]:
             return None

@@ -1,6 +1,5 @@
 """Putting an answer's candidates through polish and the checks."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -55,28 +54,26 @@ class Judge:
 
     def polish(self, candidates: Candidates, found: Findings, deadline: Deadline) -> Findings:
         """`found`, with what the candidates prove once polished."""
-        with suppress(FactorizationError, np.linalg.LinAlgError):
-            for _ in self._polish_steps(candidates, found, deadline):
-                if found.decisive or deadline.expired:
-                    break
-        return found
-
-    def _polish_steps(
-        self, candidates: Candidates, found: Findings, deadline: Deadline
-    ) -> Iterator[None]:
         scaled, point = self._workspace.scaled, candidates.point
-        if candidates.infeasible_first and candidates.multipliers is not None:
-            for multipliers in polished_certificates(scaled, *candidates.multipliers, deadline):
-                yield self._check_multipliers(multipliers, found)
-        if candidates.direction is not None and found.ray is None:
-            for direction in polished_rays(scaled, candidates.direction, deadline):
-                yield self._check_direction(direction, found)
-                if found.ray is not None:
-                    break
-        target = candidates.solves
-        if target and point and scaled_violation(scaled, point.x) < _WORTH_POLISHING:
-            for polished in polished_solutions(target, point, deadline):
-                yield self._check_point(polished, found)
+        with suppress(FactorizationError, np.linalg.LinAlgError):
+            if candidates.infeasible_first and candidates.multipliers is not None:
+                for multipliers in polished_certificates(scaled, *candidates.multipliers, deadline):
+                    self._check_multipliers(multipliers, found)
+                    if found.decisive:
+                        return found
+            if candidates.direction is not None and found.ray is None:
+                for direction in polished_rays(scaled, candidates.direction, deadline):
+                    self._check_direction(direction, found)
+                    if found.ray is not None:
+                        break
+            if found.decisive or not (point and candidates.solves):
+                return found
+            if scaled_violation(scaled, point.x) < _WORTH_POLISHING:
+                for polished in polished_solutions(candidates.solves, point, deadline):
+                    self._check_point(polished, found)
+                    if found.decisive or deadline.expired:
+                        break
+        return found
 
     def _check_multipliers(self, rows: tuple[Vector, Vector] | None, found: Findings) -> None:
         if rows is not None:

@@ -186,10 +186,8 @@ def _geometric_bits(
 def _size_of_x(problem: Problem, rows: Vector, columns: Vector) -> float:
     """A guess at the size of the equilibrated solution that huge, idle bounds do not sway."""
     m = problem.b.size
-    room = np.concatenate(
-        [-np.abs(problem.b) * rows[:m], problem.h * rows[m:], -problem.lb / columns]
-        + [problem.ub / columns]
-    )
+    bounds = (-problem.lb / columns, problem.ub / columns)
+    room = np.concatenate([-np.abs(problem.b) * rows[:m], problem.h * rows[m:], *bounds])
     sides = np.abs(room[np.isfinite(room) & (room != 0)])
     forced = -float(room.min(initial=0.0))  # by the constraints that exclude the origin
     typical = float(np.partition(sides, sides.size // 2)[sides.size // 2]) if sides.size else np.inf

@@ -132,7 +132,7 @@ class Checks:
         leftover = [problem.P @ d, problem.A @ d, self.h.admissible(problem.G @ d)]
         sizes = [mx.absolute(matrix) @ np.abs(d) for matrix in (problem.P, problem.A, problem.G)]
         error = mx.largest(np.concatenate(leftover) / mx.or_one(np.concatenate(sizes)))
-        return _proves(error, problem.q @ d, np.abs(problem.q) @ np.abs(d))
+        return _proves(error, float(problem.q @ d), float(np.abs(problem.q) @ np.abs(d)))
 
     @property
     def crossed(self) -> int | None:

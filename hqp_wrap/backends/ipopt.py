@@ -16,18 +16,23 @@ from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Requ
 _STATUSES = {0: SOLVED, 1: SOLVED, 6: SOLVED, 2: INFEASIBLE, 4: UNBOUNDED}
 _STATUSES |= dict.fromkeys((-1, -4, -5, 5), LIMIT)
 _INVALID_OPTION = -12
+_SHOWS_ITERATES = cyipopt.IPOPT_VERSION >= (3, 14)
+_COLLAPSED = 1e-6  # an HQP's iterate this close to τ = 0 is worth a look
 
 
 class _Callbacks:
     """The QP as the nonlinear program that cyipopt expects."""
 
-    def __init__(self, problem: Problem, deadline: Deadline) -> None:
+    def __init__(self, problem: Problem, request: Request) -> None:
         self._P, self._q, self._rows = problem.P, problem.q, sparse_rows(problem)
         self._jacobian = mx.triplets(self._rows)
         self._hessian = mx.triplets(triangle(problem.P, upper=False))
         if not self._hessian[2].size:  # cyipopt takes an empty structure for a dense one
             self._hessian = (np.zeros(1, np.intp), np.zeros(1, np.intp), np.zeros(1))
-        self._deadline = deadline
+        self._deadline, self._request = Deadline(request.time_limit), request
+        self._equalities = problem.b.size
+        self.nlp: Any = None
+        self.accepted = False
         self.history: list[dict[str, float]] = []
 
     def objective(self, x: Vector) -> float:
@@ -62,7 +67,18 @@ class _Callbacks:
         *_: Any,
     ) -> bool:
         self.history.append({"iteration": iteration, "primal": primal, "dual": dual, "mu": mu})
-        return not self._deadline.expired  # max_wall_time needs IPOPT 3.14
+        if self._request.homogeneous and _SHOWS_ITERATES and primal < _COLLAPSED:
+            # With no interior, IPOPT spends its last iterations on multipliers that already do.
+            now = self.nlp.get_current_iterate()
+            if now is not None and now["x"][-1] < _COLLAPSED:
+                self.accepted = self._request.accept(self.answer(SOLVED, now), False)
+        return not (self.accepted or self._deadline.expired)  # max_wall_time needs IPOPT 3.14
+
+    def answer(self, status: str, found: dict[str, Any], message: str = "") -> Answer:
+        y, z = np.split(found["mult_g"], [self._equalities])
+        z_box = found["mult_x_U"] - found["mult_x_L"]
+        iterations = int(self.history[-1]["iteration"]) if self.history else 0
+        return Answer(status, found["x"], y, z, z_box, iterations, message, self.history)
 
 
 class Ipopt:
@@ -71,14 +87,14 @@ class Ipopt:
     needs_independent_rows = True
 
     def solve(self, problem: Problem, request: Request) -> Answer:
-        callbacks = _Callbacks(problem, Deadline(request.time_limit))
+        callbacks = _Callbacks(problem, request)
         lower, upper = two_sided(problem)
         m = problem.b.size
         if m >= np.count_nonzero(problem.lb < problem.ub):
             # IPOPT refuses more equalities than variables, and ignores the objective if they are
             # as many. A range of no real width is an inequality to it.
             upper[:m] = np.nextafter(upper[:m] + np.finfo(float).eps, np.inf)
-        nlp = cyipopt.Problem(
+        nlp = callbacks.nlp = cyipopt.Problem(
             problem.q.size, lower.size, callbacks, problem.lb, problem.ub, lower, upper
         )
         for key, value in (self._settings(request) | dict(request.options)).items():
@@ -86,15 +102,16 @@ class Ipopt:
         start = np.zeros(problem.q.size)
         if request.homogeneous:
             start[-1] = 1.0
-        x, found = nlp.solve(np.clip(start, problem.lb, problem.ub))
+        try:
+            _, found = nlp.solve(np.clip(start, problem.lb, problem.ub))
+        finally:
+            callbacks.nlp = None  # the cycle would keep IPOPT's memory until a collection
         message = found["status_msg"].decode()
         if found["status"] == _INVALID_OPTION:
             raise ValueError(message)
-        multipliers, z_box = found["mult_g"], found["mult_x_U"] - found["mult_x_L"]
-        iterations = int(callbacks.history[-1]["iteration"]) if callbacks.history else 0
-        status = _STATUSES.get(found["status"], FAILED)
-        y, z = multipliers[:m], multipliers[m:]
-        return Answer(status, x, y, z, z_box, iterations, message, callbacks.history)
+        if callbacks.accepted:
+            return callbacks.answer(SOLVED, found, "stopped at a usable iterate")
+        return callbacks.answer(_STATUSES.get(found["status"], FAILED), found, message)
 
     def _settings(self, request: Request) -> dict[str, Any]:
         settings: dict[str, Any] = {

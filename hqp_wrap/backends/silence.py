@@ -35,8 +35,8 @@ def silenced(native: bool = True) -> Iterator[None]:
     with _lock:
         if not _muted_threads:  # the first thread in redirects, and the last one out restores
             _redirections.enter_context(warnings.catch_warnings(action="ignore"))
-            _redirections.enter_context(redirect_stdout(_Muffled(sys.stdout)))  # type: ignore[type-var]
-            _redirections.enter_context(redirect_stderr(_Muffled(sys.stderr)))  # type: ignore[type-var]
+            _redirections.enter_context(redirect_stdout(_Muffled(sys.stdout)))
+            _redirections.enter_context(redirect_stderr(_Muffled(sys.stderr)))
             if native and threading.active_count() == 1:
                 with suppress(OSError):  # the process may have no standard streams
                     sink = os.open(os.devnull, os.O_WRONLY)

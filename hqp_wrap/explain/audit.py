@@ -107,7 +107,7 @@ def _infeasible(checks: Checks, result: Result, exact: bool) -> Verification:
         raise _Refuted("the certificate's rows do not add up to a contradiction")
     if getattr(stated, "z_box", None) is not None:
         rows = np.concatenate([y, z])
-        leftover = checks.operators.add_combination(*_parts(stated, z_box=problem.q), y, z)
+        leftover = checks.operators.add_combination(_parts(stated, z_box=problem.q)[0], y, z)
         allowed = 2 * tolerances.CERTIFICATE * (checks.operators.row_sizes_T @ np.abs(rows))
         if (np.abs(leftover) > allowed).any():
             raise _Refuted("the certificate's z_box does not cancel its rows")

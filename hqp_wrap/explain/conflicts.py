@@ -248,9 +248,9 @@ class _Search:
     def _use_linear_algebra(self) -> None:
         with suppress(FactorizationError):
             self._find_witnesses()
-            if not self._needed.issuperset(self._live()):
-                if self._adopt(self._support().walk_to_vertex(self._deadline)):
-                    self._find_witnesses()
+            is_settled = self._needed.issuperset(self._live())
+            if not is_settled and self._adopt(self._support().walk_to_vertex(self._deadline)):
+                self._find_witnesses()
 
     def _find_witnesses(self) -> None:
         """Mark members as needed by exhibiting a point that meets all the others."""

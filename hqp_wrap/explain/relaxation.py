@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from .. import matrices as mx
 from ..api import solve
-from ..constraints import KINDS, Constraints
+from ..constraints import KINDS, Constraints, Index
 from ..deadline import Deadline
 from ..errors import ProblemError
 from ..matrices import Mask, Vector
@@ -127,7 +127,7 @@ def _prices(constraints: Constraints, weights: Mapping[Any, float] | None) -> Ve
     return prices
 
 
-def _change(constraints: Constraints, number: int, side: float) -> Change:
+def _change(constraints: Constraints, number: Index, side: float) -> Change:
     member = constraints.member(number)
     sign = -1.0 if member.kind == "lb" else 1.0
     old = float(sign * constraints.sides[number]) + 0.0

@@ -1,5 +1,6 @@
 """The named arrays of a .mat or .npz file as a problem."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ def to_problem(arrays: dict[str, Any], notes: list[str]) -> Problem:
         )
     given = {key: value for key, value in arrays.items() if 0 not in np.shape(value)}
     layout: tuple[str, ...]
+    build: Callable[..., Problem]
     if "q" not in arrays:
         layout, build = _PIQP, _from_piqp
     elif "l" in arrays or "u" in arrays:

@@ -76,7 +76,9 @@ def _load_hdf5(data: bytes, max_bytes: int) -> dict[str, Any]:
         if item.attrs.get("MATLAB_empty"):
             return np.zeros((0, 0))
         if "MATLAB_sparse" in item.attrs:
-            parts = [values(member(item, k)) if k in item else [] for k in ("data", "ir", "jc")]
+            parts: list[Any] = [
+                values(member(item, k)) if k in item else [] for k in ("data", "ir", "jc")
+            ]
             shape = (int(item.attrs["MATLAB_sparse"]), len(parts[2]) - 1)
             indices = (np.array(part, dtype=np.int64) for part in parts[1:])
             return _checked(sp.csc_matrix((parts[0], *indices), shape=shape))

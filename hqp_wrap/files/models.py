@@ -11,10 +11,11 @@ import scipy.sparse as sp
 from ..errors import ProblemError
 from ..problem import Problem, changed, from_two_sided
 
-_MPS_SECTIONS = frozenset(
-    "NAME OBJSENSE OBJNAME MAX MIN MAXIMIZE MINIMIZE ROWS COLUMNS RHS RANGES BOUNDS QSECTION "
-    "QMATRIX QUADOBJ QCMATRIX CSECTION SOS SETS INDICATORS ENDATA".split()
-)
+_MPS_SECTIONS = {
+    *("NAME", "OBJSENSE", "OBJNAME", "MAX", "MIN", "MAXIMIZE", "MINIMIZE", "ROWS", "COLUMNS"),
+    *("RHS", "RANGES", "BOUNDS", "QSECTION", "QMATRIX", "QUADOBJ", "QCMATRIX", "CSECTION"),
+    *("SOS", "SETS", "INDICATORS", "ENDATA"),
+}
 _LP_START = re.compile(r"^\s*(min|max)(imi[sz]e|imum)?\b", re.I | re.M)
 _ROUTINE_WARNINGS = re.compile("with spaces|under development")
 _QUIET_CHANGES = re.compile("inconsistent bounds|treated as")

@@ -90,7 +90,7 @@ class HQP(QpSolver):
         }
         if result.status == Status.UNBOUNDED:
             return failure_solution(keys.UNBOUNDED, stats)
-        source, duals = result.certificate or result, {}
+        source, duals = result.certificate or result, dict[int, Any]()
         for values, kind in ((source.y, self.EQ_CONSTR), (source.z, self.NEQ_CONSTR)):
             extract = utilities.extract_dual_value
             duals |= utilities.get_dual_values(values, extract, inverse_data[kind])

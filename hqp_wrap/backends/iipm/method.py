@@ -4,6 +4,8 @@ from math import inf, isfinite
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
 from ... import matrices as mx
 from ...deadline import Deadline
 from ...problem import Problem
@@ -25,12 +27,16 @@ class Iipm:
     name = "iipm"
     prints = "never"
 
+    @np.errstate(all="ignore")  # an overflow ends the loop below
     def solve(self, problem: Problem, request: Request) -> Answer:
         options, deadline = Options.of(request.options), Deadline(request.time_limit)
         tol, form = options.tol or request.tol, SlackForm(problem)
         rule = (PaperRule if options.variant == "paper" else MehrotraRule)(form, options)
         system = NewtonSystem(form, request.homogeneous, rule.refinements, rule.accuracy)
         max_iter = rule.max_iter if options.max_iter is None else options.max_iter
+        stop_at_proof = options.stop_at_proof
+        if stop_at_proof is None:
+            stop_at_proof = options.variant != "paper"
         history = _History(options)
 
         def answer(status: str, at: Iterate, message: str) -> Answer:
@@ -52,10 +58,11 @@ class Iipm:
             polish = residual.error <= polish_at
             if polish:
                 polish_at = _POLISH_SPACING * residual.error
-            proof = answer(SOLVED if polish else LIMIT, iterate, "stopped at a usable iterate")
-            if options.stop_at_proof and request.accept(proof, polish):
-                proof.status = SOLVED
-                return proof
+            if stop_at_proof and length > 0:
+                proof = answer(SOLVED if polish else LIMIT, iterate, "stopped at a usable iterate")
+                if request.accept(proof, polish):
+                    proof.status = SOLVED
+                    return proof
             if mx.largest(iterate.x) > farthest and not request.homogeneous:
                 return answer(UNBOUNDED, iterate, "the iterates diverge")
             if len(history.rows) > max_iter or deadline.expired:

@@ -38,10 +38,6 @@ class NewtonSystem:
         self._factor: Any = None
         self._shift = _FIRST_SHIFT
 
-    @property
-    def factor_nonzeros(self) -> int:
-        return int(self._factor.factors()[0].nnz)
-
     def factorize(self, iterate: Iterate) -> None:
         self._iterate, self._ratio = iterate, iterate.s / iterate.z
         self._weights = 1 / self._ratio[self._single]

@@ -11,7 +11,7 @@ class Options:
     variant: str = "mehrotra"
     max_iter: int | None = None
     tol: float | None = None
-    stop_at_proof: bool = True
+    stop_at_proof: bool | None = None  # by default on, except in Algorithm 1 as written
     verbose: bool = False
     keep_iterates: bool = False
     # Algorithm 1's parameters

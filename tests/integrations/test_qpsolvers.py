@@ -1,0 +1,35 @@
+import inspect
+
+import numpy as np
+import pytest
+import qpsolvers
+from qpsolvers import problems
+
+import hqp_wrap
+from hqp_wrap.integrations import qpsolvers as ours
+from tests.samples import feasible, infeasible
+
+
+@pytest.mark.parametrize("solver", [None, "osqp", "clarabel"])
+@pytest.mark.parametrize("name", [name for name in vars(problems) if name.startswith("get_")])
+def test_the_problems_of_qpsolvers(name, solver):
+    problem, known = getattr(problems, name)()
+    solution = ours.solve_problem(problem, solver)
+    assert isinstance(solution, qpsolvers.Solution) and solution.found
+    assert solution.primal_residual() < 1e-5 and hqp_wrap.verify(problem, solution.extras["result"])
+    best = known.x @ (problem.P @ known.x) / 2 + problem.q @ known.x
+    assert solution.obj == pytest.approx(best, rel=1e-4, abs=1e-5)
+
+
+def test_the_signatures_are_the_same():
+    for name in ("solve_qp", "solve_problem"):
+        parameters = [inspect.signature(getattr(m, name)).parameters for m in (ours, qpsolvers)]
+        assert list(parameters[0]) == list(parameters[1])
+
+
+def test_none_has_a_reason():
+    x = ours.solve_qp(*feasible().unpack(), solver="osqp", eps_abs=1e-3, max_iter=5000)
+    np.testing.assert_allclose(x, [0.25, 0.75], atol=1e-6)
+    assert ours.solve_qp(*infeasible().unpack(), solver="quadprog") is None
+    assert ours.last_result().certificate is not None
+    assert not ours.solve_problem(qpsolvers.Problem(*infeasible().unpack()), "piqp").found

@@ -1,0 +1,119 @@
+"""Solver, and the public surface."""
+
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from hqp_wrap import Problem, ProblemError, Solver, solve
+from hqp_wrap.compare.generated import cart_mpc
+
+from .builders import as_sparse, assert_proved, with_solution
+from .samples import feasible, seeds
+
+
+def random_update(rng, base):
+    n = base.q.size
+    lb, ub = base.lb.copy(), base.ub.copy()
+    j = rng.integers(n)
+    lb[j], ub[j] = [(-np.inf, np.inf), (0, 0), (1, 1), (0, 2), (-9, -8), (2, 1)][rng.integers(6)]
+    choices = [
+        {"q": base.q * 10.0 ** rng.integers(-3, 4) + rng.integers(-1, 2, n)},
+        {"h": np.where(rng.random(base.h.size) < 0.2, np.inf, base.h + rng.integers(-9, 3))},
+        {"h": base.h, "b": base.b + rng.integers(-1, 2, base.b.size)},
+        {"lb": lb, "ub": ub},
+        {"P": base.P * rng.integers(1, 4), "G": base.G * rng.choice([-1, 2]), "A": base.A * 2},
+    ]
+    return choices[rng.integers(len(choices))]
+
+
+@pytest.mark.parametrize("backend", ["piqp", "osqp"])
+@settings(max_examples=25)
+@given(seed=seeds)
+def test_updates_agree_with_fresh_solves(backend, seed):
+    rng, (base, _) = np.random.default_rng(seed), with_solution(seed, strictly_convex=seed % 3 > 0)
+    base = as_sparse(base) if seed % 2 else base
+    solver = Solver(base, backend=backend)
+    for _ in range(8):
+        solver.update(**random_update(rng, base))
+        result, fresh = solver.solve(), solve(solver.problem)
+        assert_proved(solver.problem, result, fresh.status)
+        assert result.objective == pytest.approx(fresh.objective, rel=1e-4, abs=1e-4)
+
+
+def test_a_saved_certificate_needs_no_backend_and_never_misleads():
+    solver = Solver(cart_mpc(20, 4.0, 2.0))
+    solver.solve().certificate.y[:] = 0  # the caller's copy is the caller's
+    solver.update(b=cart_mpc(20, 4.1, 2.1).b)
+    result = solver.solve()
+    assert_proved(solver.problem, result, "infeasible")
+    assert result.attempts == [] and "saved" in result.message
+    solver.update(b=cart_mpc(20, 0.0, 1.0).b)
+    assert solver.solve().status == "optimal"
+
+
+@pytest.mark.parametrize("bad", [{"h": [np.nan]}, {"P": -np.eye(2)}, {"G": np.eye(2)}, {"ub": [1]}])
+def test_a_refused_update_changes_nothing(bad):
+    solver = Solver(feasible())
+    with pytest.raises(ProblemError):
+        solver.update(q=[5, 5], **bad)
+    np.testing.assert_allclose(solver.solve().x, [0.25, 0.75], atol=1e-6)
+
+
+@pytest.mark.parametrize("backend", ["piqp", "osqp"])
+def test_the_workspace_is_kept_and_earlier_results_are_not(backend):
+    solver, q = Solver(feasible(), backend=backend), np.array([-1.5, -1.0])
+    first = solver.solve()
+    native = solver._pipeline._runner._slots["single-hqp"]._solver
+    solver.update(q=q)
+    q[:] = np.nan
+    np.testing.assert_allclose(solver.solve().x, [0.75, 0.25], atol=1e-5)
+    np.testing.assert_allclose(first.x, [0.25, 0.75], atol=1e-5)
+    assert solver._pipeline._runner._slots["single-hqp"]._solver is native
+
+
+def test_osqp_starts_warm():
+    solver = Solver(cart_mpc(20, 3.0, 1.5), backend="osqp")
+    assert solver.solve().iterations > solver.solve().iterations
+
+
+def test_a_child_node_has_its_parents_centre():
+    solver = Solver(Problem(np.eye(2), [-1, -1], A=[[1, 2]], b=[1], lb=0, ub=1))
+    solver.solve()
+    centre = solver._pipeline._workspace.centre()
+    solver.update(lb=[1, 0])
+    np.testing.assert_allclose(solver.solve().x, [1, 0], atol=1e-5)
+    assert solver._pipeline._workspace.centre() is centre
+
+
+def test_separate_solvers_in_separate_threads():
+    def loop(backend):
+        solver = Solver(cart_mpc(10, 0.0, 0.0), backend=backend)
+        verdicts = []
+        for speed in (0.5, 2.9, 1.0, 2.8) * 3:
+            solver.update(b=cart_mpc(10, 4.0, speed).b)
+            verdicts.append(solver.solve().status)
+        return verdicts
+
+    streams = sys.stdout, sys.stderr
+    with ThreadPoolExecutor(4) as pool:
+        for verdicts in pool.map(loop, ["piqp", "osqp"] * 3):
+            assert verdicts == ["optimal", "infeasible"] * 6
+    assert (sys.stdout, sys.stderr) == streams
+
+
+def test_importing_loads_no_solver():
+    heavy = "piqp osqp qpsolvers highspy cyipopt cvxpy flint pebble jinja2 scipy.linalg".split()
+    code = f"import sys, hqp_wrap; print([name for name in {heavy} if name in sys.modules])"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_functions_are_not_shadowed_by_their_modules():
+    import hqp_wrap.compare.generated
+    import hqp_wrap.homogenize
+    import hqp_wrap.verify
+
+    assert all(callable(getattr(hqp_wrap, name)) for name in hqp_wrap.__all__ if name[0] != "_")

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+from hypothesis import given
+
+from hqp_wrap import Problem, solve
+from hqp_wrap.deadline import Deadline
+from hqp_wrap.polish import polished_certificates, polished_solutions
+from hqp_wrap.result import Point
+from hqp_wrap.verify import Checks
+
+from .builders import as_sparse, assert_certificate, with_solution
+from .samples import seeds
+
+STORAGES = pytest.mark.parametrize("stored", [lambda problem: problem, as_sparse])
+
+
+@STORAGES
+@given(seed=seeds)
+def test_noise_is_removed_from_a_certificate(stored, seed):
+    rng = np.random.default_rng(seed)
+    G, z = rng.standard_normal((12, 5)), np.append(rng.uniform(0.5, 2, 6), np.zeros(6))
+    G[0] = -(z[1:] @ G[1:]) / z[0]
+    problem = stored(Problem(None, np.zeros(5), G, np.where(z > 0, -1, 5)))
+    noisy, checks = z + rng.uniform(0, 1e-5, 12), Checks(problem)
+    assert checks.certificate(np.zeros(0), noisy) is None
+    polished = next(polished_certificates(problem, np.zeros(0), noisy, Deadline()))
+    assert_certificate(problem, checks.certificate(*polished))
+
+
+@STORAGES
+@given(seed=seeds)
+def test_noise_is_removed_from_a_solution(stored, seed):
+    problem = stored(with_solution(seed, strictly_convex=True)[0])
+    exact, rng, checks = solve(problem), np.random.default_rng(seed), Checks(problem)
+    parts = (exact.x, exact.y, exact.z, exact.z_box)
+    noisy = Point(*(part + rng.uniform(-1e-4, 1e-4, part.size) for part in parts))
+    errors = [
+        max(checks.residuals(checks.admissible(point)))
+        for point in (noisy, *polished_solutions(problem, noisy, Deadline()))
+    ]
+    assert errors[0] > 1e-7 > min(errors)
