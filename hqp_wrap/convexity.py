@@ -68,9 +68,10 @@ def is_convex_on_face(problem: Problem, point: Point) -> bool:
 def _convex_within(P: Matrix, A: Matrix, allowance: float) -> tuple[bool, Vector | None]:
     """Tested with a unit diagonal, so that the answer is the same in any units."""
     n, size = P.shape[0], mx.largest(mx.stored(P))
+    if allowance > tolerances.CONVEX:  # a whole row may be rounding error
+        is_real = mx.absolute(P) @ np.ones(n) > n * tolerances.EPSILON * size
+        P = mx.scale(P, is_real * 1.0, is_real * 1.0)
     diagonal = np.abs(P.diagonal())
-    if allowance > tolerances.CONVEX:  # a diagonal entry may itself be rounding error
-        diagonal = np.maximum(diagonal, 8 * tolerances.EPSILON * size / allowance)
     columns = 1 / np.sqrt(np.where(diagonal > 0, diagonal, size or 1.0))
     P = mx.scale(P, columns, columns)
     row_sums = mx.absolute(P) @ np.ones(n)

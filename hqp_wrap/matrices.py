@@ -15,6 +15,8 @@ Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 Matrix: TypeAlias = Any  # a 2-D ndarray or a csc_matrix
 
+SMALL = 200  # variables; up to here, dense storage is quicker whatever the zeros
+
 
 def is_dense(matrix: Matrix) -> bool:
     return isinstance(matrix, np.ndarray)

@@ -21,7 +21,8 @@ class Problem:
     """minimize ½x'Px + q'x + constant  subject to  Gx ≤ h,  Ax = b,  lb ≤ x ≤ ub.
 
     The arguments are checked and copied. Afterwards every block is present: a missing matrix has
-    no rows and a missing bound is infinite. If any matrix is sparse, all three are `csc_matrix`.
+    no rows and a missing bound is infinite. If any matrix is sparse, all three are `csc_matrix`;
+    so they are for a large LP.
 
     `maximize` is true for a file that maximises. P, q and the constant are then the file's,
     negated, and objective values are reported with the file's sign.
@@ -58,7 +59,8 @@ class Problem:
         n = self.q.size
         if n == 0:
             raise ProblemError("q is empty: the problem has no variables")
-        dense = not any(map(sp.issparse, (P, G, A)))
+        # An absent P must not cost n² zeros.
+        dense = not any(map(sp.issparse, (P, G, A))) and (P is not None or n <= mx.SMALL)
         self.P: Matrix = inputs.hessian(P, n, dense)
         self.G: Matrix = inputs.matrix("G", G, n, dense)
         self.A: Matrix = inputs.matrix("A", A, n, dense)

@@ -19,8 +19,7 @@ from .verify import Checks
 
 T = TypeVar("T")
 
-# Larger dense input that is mostly zeros is quicker to solve as sparse.
-_SMALL_DENSE = 200
+# Large dense input that is mostly zeros is quicker to solve as sparse.
 _SPARSE_DENSITY = 0.1
 
 
@@ -166,7 +165,7 @@ class Workspace:
 
 
 def _in_best_storage(problem: Problem) -> Problem:
-    if not mx.is_dense(problem.P) or problem.q.size <= _SMALL_DENSE:
+    if not mx.is_dense(problem.P) or problem.q.size <= mx.SMALL:
         return problem
     blocks = {block: getattr(problem, block) for block in ("P", "G", "A")}
     entries = sum(matrix.size for matrix in blocks.values())

@@ -86,4 +86,4 @@ def hang(problem, request):
 
 
 def lie(problem, request):
-    return hqp_wrap.Answer("infeasible", y=np.ones(problem.b.size), z=np.zeros(problem.h.size))
+    return hqp_wrap.Answer("infeasible", np.full(problem.q.size, -99.0), z=np.ones(problem.h.size))

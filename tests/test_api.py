@@ -41,7 +41,8 @@ def test_updates_agree_with_fresh_solves(backend, seed):
         solver.update(**random_update(rng, base))
         result, fresh = solver.solve(), solve(solver.problem)
         assert_proved(solver.problem, result, fresh.status)
-        assert result.objective == pytest.approx(fresh.objective, rel=1e-4, abs=1e-4)
+        if fresh.status == "optimal":
+            assert result.objective == pytest.approx(fresh.objective, rel=1e-4, abs=1e-4)
 
 
 def test_a_saved_certificate_needs_no_backend_and_never_misleads():

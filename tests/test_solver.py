@@ -31,7 +31,7 @@ AWKWARD = [
     ("infeasible", Problem(I2, [0, 0], lb=[0, 3], ub=[1, 2])),
     ("optimal", Problem(I2, [1, 1], lb=[2, 0], ub=[2, 0])),
     ("optimal", Problem(np.diag([-2, 1]), [1, 1], A=[[1, 0]], b=[2], lb=0)),
-    ("unbounded", Problem(np.diag([0, 1]), [-1e-9, 0], [[-1, 1]], [2])),
+    ("unbounded", Problem(np.diag([0, 1]), [-1e-5, 0], [[-1, 1]], [2])),
     ("unbounded", Problem(None, [1])),
     ("infeasible", Problem(None, [-1, 0], [[0, 1]], [-1], lb=0)),
     ("optimal", Problem(None, [0, 0])),

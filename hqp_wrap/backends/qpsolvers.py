@@ -7,7 +7,7 @@ import numpy as np
 import qpsolvers
 
 from .. import matrices as mx
-from ..problem import Problem, snapshot
+from ..problem import Problem, changed, snapshot
 from .conversions import as_dense, as_sparse, bounds_as_rows
 from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Request
 
@@ -56,6 +56,8 @@ class ThroughQpsolvers:
             problem = as_sparse(problem)
         # Several of its interfaces mishandle infinite bounds, or change the arrays they are given.
         rows_only, bound_rows = bounds_as_rows(problem)
+        if self.name == "quadprog":
+            rows_only = _eased(rows_only, request)
         found = qpsolvers.solve_problem(
             qpsolvers.Problem(*snapshot(rows_only).unpack()), self.name, **self._settings(request)
         )
@@ -87,6 +89,13 @@ class ThroughQpsolvers:
         if dialect.time_limit and request.time_limit is not None:
             settings[dialect.time_limit] = max(request.time_limit, 1e-6)  # zero means no limit
         return settings | dict(request.options)
+
+
+def _eased(problem: Problem, request: Request) -> Problem:
+    """quadprog needs P > 0, and takes an HQP's degenerate vertex for inconsistent constraints."""
+    nudge = request.tol * np.linspace(1, 2, problem.h.size) * request.homogeneous
+    shift = request.tol * request.retry * np.eye(problem.q.size)
+    return changed(problem, P=problem.P + shift, h=problem.h + nudge)
 
 
 def _lookup(report: Any, *keys: str) -> Any:

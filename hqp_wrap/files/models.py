@@ -17,6 +17,8 @@ _MPS_SECTIONS = {
     *("SOS", "SETS", "INDICATORS", "ENDATA"),
 }
 _LP_START = re.compile(r"^\s*(min|max)(imi[sz]e|imum)?\b", re.I | re.M)
+# HiGHS's fixed-format reader knows only one layout of this section.
+_OBJECTIVE_SENSE = re.compile(r"^OBJSENSE\s+(MAX|MIN)\w*", re.M)
 _ROUTINE_WARNINGS = re.compile("with spaces|under development")
 _QUIET_CHANGES = re.compile("inconsistent bounds|treated as")
 _SMALLEST_ENTRY = 1e-12  # the least that HiGHS can be told to keep
@@ -25,7 +27,7 @@ _SHOWN = 3
 
 def parse(text: str, relax_integers: bool, notes: list[str]) -> Problem:
     suffix = _format_of(text)
-    model, log = _through_highs(text, suffix)
+    model, log = _through_highs(_OBJECTIVE_SENSE.sub(r"OBJSENSE\n  \1", text, 1), suffix)
     if any("fixed format" in line for line in log):
         _check_fixed_format_numbers(text)
     for line in log:

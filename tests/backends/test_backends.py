@@ -11,6 +11,7 @@ from hqp_wrap.compare.generated import cart_mpc
 from tests.builders import as_sparse, assert_proved
 from tests.samples import BACKENDS, Scripted, feasible, infeasible, with_piqp
 
+pytestmark = pytest.mark.filterwarnings("ignore:SCS returned")
 EVERY_BACKEND = pytest.mark.parametrize("backend", BACKENDS)
 # One constraint of each kind is active, and the multipliers are unique.
 SIGNED = Problem(

@@ -139,7 +139,7 @@ def test_explain(hqp, write, tmp_path):
 
 def test_a_long_conflict_is_summarised(hqp, write):
     rows = "".join(f" step{k}: x{k + 1} - x{k} >= 1\n" for k in range(60))
-    path = write("chain.lp", f"Minimize\n obj: x0\nSubject To\n{rows}Bounds\n x60 <= 5\nEnd\n")
+    path = write("chain.lp", f"Minimize\n obj: x0\nSubject To\n{rows}Bounds\n x60 <= 59.5\nEnd\n")
     out = hqp("explain", path)[1]
     assert "60  inequalities  step*" in out and len(out.splitlines()) < 45
     assert hqp("explain", path, "--all")[1].count("step") == 60

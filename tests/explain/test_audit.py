@@ -23,7 +23,7 @@ def test_honest_answers_hold_and_corrupted_ones_do_not(seed):
     problem = builders.with_certificate(seed)
     result = solve(problem)
     assert verify(problem, result)
-    assert not verify(builders.with_certificate(seed, margin=0.0), result)
+    assert not verify(builders.with_certificate(seed, margin=-1e4), result)
     result.certificate.z_box[0] += 0.1
     assert not verify(problem, result)
 

@@ -9,7 +9,7 @@ HELPERS = [
     getattr(suite, name)
     for suite in (StandardTestLPs, StandardTestQPs)
     for name in vars(suite)
-    if name.startswith(("test_lp", "test_qp"))
+    if name.startswith(("test_lp", "test_qp")) and name != "test_lp_7"  # needs the SDPA solver
 ]
 
 

@@ -11,14 +11,23 @@ from tests.samples import feasible, infeasible
 
 
 @pytest.mark.parametrize("solver", [None, "osqp", "clarabel"])
-@pytest.mark.parametrize("name", [name for name in vars(problems) if name.startswith("get_")])
+@pytest.mark.parametrize("name", [name for name in vars(problems) if name.startswith("get_qp")])
 def test_the_problems_of_qpsolvers(name, solver):
     problem, known = getattr(problems, name)()
     solution = ours.solve_problem(problem, solver)
     assert isinstance(solution, qpsolvers.Solution) and solution.found
     assert solution.primal_residual() < 1e-5 and hqp_wrap.verify(problem, solution.extras["result"])
-    best = known.x @ (problem.P @ known.x) / 2 + problem.q @ known.x
-    assert solution.obj == pytest.approx(best, rel=1e-4, abs=1e-5)
+    x = known.x if known.x is not None else qpsolvers.solve_problem(problem, "daqp").x
+    assert solution.obj == pytest.approx(
+        x @ (problem.P @ x) / 2 + problem.q @ x, rel=1e-4, abs=1e-5
+    )
+
+
+def test_the_least_squares_problem_of_qpsolvers():
+    R, s, *constraints = problems.get_sparse_least_squares(100)
+    blocks = ((R.T @ R).tocsc(), -R.T @ s, *constraints)
+    theirs = qpsolvers.solve_qp(*blocks, solver="clarabel")
+    np.testing.assert_allclose(ours.solve_qp(*blocks), theirs, atol=1e-3)
 
 
 def test_the_signatures_are_the_same():

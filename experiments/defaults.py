@@ -1,0 +1,24 @@
+"""How many problems of each public set `solve` decides with its default settings."""
+
+import hqp_wrap
+
+from .accuracy import TRUTH
+from .common import Output, parser
+
+
+def main() -> None:
+    arguments = parser(__doc__, needs_data=True)
+    arguments.add_argument("--time-limit", type=float, default=30.0)
+    settings = arguments.parse_args()
+    table = []
+    for name, truth in TRUTH.items():
+        problems = list(map(hqp_wrap.read, sorted((settings.data / name).iterdir())))
+        results = hqp_wrap.solve_many(problems, time_limit=settings.time_limit)
+        pairs = zip(problems, results, strict=True)
+        left = [f"{p.name} ({result.status})" for p, result in pairs if result.status != truth]
+        table.append([name, f"{len(problems) - len(left)} of {len(problems)}", ", ".join(left)])
+    Output(settings).table("defaults", ["Set", "Decided", "The rest"], table)
+
+
+if __name__ == "__main__":
+    main()
