@@ -10,7 +10,7 @@ from . import matrices as mx
 from .deadline import Deadline
 from .kkt import FactorizationError
 from .matrices import Vector
-from .polish import polished_certificates, polished_rays, polished_solutions
+from .polish import polished_certificates, polished_rays, polished_solutions, sharpened
 from .problem import Problem
 from .recover import Candidates
 from .result import Certificate, Point, Residuals
@@ -74,6 +74,18 @@ class Judge:
                     if found.decisive or deadline.expired:
                         break
         return found
+
+    def sharpen(self, found: Findings) -> Findings:
+        """A proved solution, replaced by a more exact one if that passes too."""
+        assert found.best is not None and found.residuals is not None
+        kept, (x, y, z, z_box) = self._scaling.kept, found.best
+        point = self._scaling.rescale(Point(x, y[kept.equalities], z[kept.inequalities], z_box))
+        sharper = Findings()
+        with suppress(FactorizationError):
+            if (candidate := sharpened(self._workspace.scaled, point)) is not None:
+                self._check_point(candidate, sharper)
+        is_better = sharper.residuals is not None and max(sharper.residuals) <= max(found.residuals)
+        return sharper if sharper.optimal and is_better else found
 
     def _check_multipliers(self, rows: tuple[Vector, Vector] | None, found: Findings) -> None:
         if rows is not None:

@@ -68,6 +68,10 @@ class Pipeline:
                 self._try_backend(progress, runner, methods, deadline.share(share))
                 if progress.found.decisive or deadline.expired:
                     break
+        # Worth a factorisation where it is cheap, but not at every step of a control loop.
+        is_cheap = workspace.problem.q.size <= mx.SMALL and self._workspace is None
+        if progress.found.optimal and self.settings.polish and is_cheap:
+            progress.found = progress.judge.sharpen(progress.found)
         return progress
 
     def _backends(self, problem: Problem) -> Iterator[tuple[Runner, tuple[str, ...], float]]:

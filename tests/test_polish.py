@@ -14,6 +14,11 @@ from .samples import seeds
 STORAGES = pytest.mark.parametrize("stored", [lambda problem: problem, as_sparse])
 
 
+def test_a_barely_active_constraint_is_met_exactly():
+    result = solve(np.eye(2), [-1, -2], [[1, 1]], [1], lb=0)
+    np.testing.assert_allclose(result.x, [0, 1], atol=1e-12)
+
+
 @STORAGES
 @given(seed=seeds)
 def test_noise_is_removed_from_a_certificate(stored, seed):

@@ -12,6 +12,7 @@ from ..problem import Problem
 from ..result import Point
 
 _ROUNDS = 6
+_UNSETTLED = 1e-7  # a slack and its multiplier both above this
 _LEAST_FREEDOM = 1e-9
 _NOISE = 1e-12  # on scaled data, a violation or wrong sign below this changes no active set
 
@@ -24,8 +25,7 @@ def polished_solutions(problem: Problem, point: Point, deadline: Deadline) -> It
     yield Point(inside, y, z, z_box)
     yield Point(x, y, z, _bound_multipliers(problem, x, y, z))
 
-    active = z > problem.h - problem.G @ x
-    lower, upper = -z_box > x - problem.lb, z_box > problem.ub - x
+    active, lower, upper = _guess_active(problem, x, z, z_box)
     fixed = problem.lb == problem.ub
     for round_number in range(_ROUNDS):
         if deadline.expired:
@@ -43,6 +43,26 @@ def polished_solutions(problem: Problem, point: Point, deadline: Deadline) -> It
         if all(map(np.array_equal, sets, (active, lower, upper))):
             return
         active, lower, upper = sets
+
+
+def sharpened(problem: Problem, point: Point) -> Point | None:
+    """An interior point stays √μ away from a constraint that is only just active. This does not.
+
+    None if no constraint is like that.
+    """
+    x, _, z, z_box = point
+    room = np.concatenate([problem.h - problem.G @ x, np.minimum(x - problem.lb, problem.ub - x)])
+    if not (np.minimum(room, np.concatenate([z, np.abs(z_box)])) > _UNSETTLED).any():
+        return None
+    active, lower, upper = _guess_active(problem, x, z, z_box)
+    x = np.where(lower, problem.lb, np.where(upper, problem.ub, x))
+    held = lower | upper | (problem.lb == problem.ub)
+    return _solve_on_face(problem, point._replace(x=x), active, held)
+
+
+def _guess_active(problem: Problem, x: Vector, z: Vector, z_box: Vector) -> tuple[Mask, Mask, Mask]:
+    """The rows, lower bounds and upper bounds whose multiplier exceeds their slack."""
+    return z > problem.h - problem.G @ x, -z_box > x - problem.lb, z_box > problem.ub - x
 
 
 def _nudged(problem: Problem, point: Point) -> Iterator[Point]:

@@ -27,7 +27,8 @@ def test_the_least_squares_problem_of_qpsolvers():
     R, s, *constraints = problems.get_sparse_least_squares(100)
     blocks = ((R.T @ R).tocsc(), -R.T @ s, *constraints)
     theirs = qpsolvers.solve_qp(*blocks, solver="clarabel")
-    np.testing.assert_allclose(ours.solve_qp(*blocks), theirs, atol=1e-3)
+    misfit = [np.sum((R @ x - s) ** 2) for x in (ours.solve_qp(*blocks), theirs)]
+    assert misfit[0] == pytest.approx(misfit[1], rel=1e-6)
 
 
 def test_the_signatures_are_the_same():
