@@ -21,12 +21,15 @@ def two_sided(problem: Problem) -> tuple[Vector, Vector]:
 
 
 def sparse_rows(problem: Problem) -> Matrix:
-    return mx.to_sparse(mx.stack([problem.A, problem.G]))
+    """A above G, without the stored zeros that keep an HQP's pattern fixed and slow MUMPS down."""
+    rows = mx.to_sparse(mx.stack([problem.A, problem.G])).copy()
+    rows.eliminate_zeros()
+    return rows
 
 
 def triangle(P: Matrix, upper: bool) -> Matrix:
     rows, columns, values = mx.triplets(P)
-    keep = rows <= columns if upper else rows >= columns
+    keep = (rows <= columns if upper else rows >= columns) & (values != 0)
     return mx.from_triplets(rows[keep], columns[keep], values[keep], P.shape)
 
 

@@ -15,7 +15,9 @@ from typing import Any
 import pebble
 import threadpoolctl
 
+from ..api import solve
 from ..errors import ProblemError, optional_import
+from .generated import cart_mpc
 from .run import Row, Run, execute, warm_up
 
 # A forked worker starts with the solvers imported, and needs no guard in the user's script.
@@ -111,9 +113,9 @@ def _prepare_worker(backends: list[Any], memory_limit: int) -> None:
         os.environ[variable] = "1"
     for backend in backends:
         warm_up(backend)
-    import highspy  # noqa: F401
-
     threadpoolctl.threadpool_limits(1)
+    for name in (backend for backend in backends if isinstance(backend, str)):
+        solve(cart_mpc(3, 0.0, 1.0), backend=name)  # a first solve pays for page faults and caches
     if sys.platform == "linux":
         _die_with_parent()
         _cap_memory(memory_limit)

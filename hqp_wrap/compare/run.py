@@ -67,6 +67,7 @@ class Run:
 
 def warm_up(backend: str | Backend) -> None:
     """Load all that a solve imports on first use, so that it is not timed."""
+    import highspy  # noqa: F401
     import qdldl  # noqa: F401
     import scipy.linalg  # noqa: F401
 

@@ -21,11 +21,15 @@ def grouped(rows: Sequence[Row], *columns: str) -> dict[Any, list[Row]]:
 
 
 def summary(rows: Sequence[Row], time_limit: float) -> list[Row]:
-    """One line for each backend and method. A run without a proof counts as the time limit."""
+    """One line for each backend and method.
+
+    In the mean, a run without a proof counts as the time limit, and bad input not at all.
+    """
     lines = []
     for (backend, method), runs in grouped(rows, "backend", "method").items():
         counts = Counter(run["outcome"] for run in runs)
-        times = np.array([r["seconds"] if r["outcome"] == PROVED else time_limit for r in runs])
+        usable = [run for run in runs if run["status"] != "bad input"] or runs
+        times = np.array([r["seconds"] if r["outcome"] == PROVED else time_limit for r in usable])
         mean = float(np.exp(np.log(times + SHIFT).mean()) - SHIFT)
         outcomes = {outcome: counts[outcome] for outcome in OUTCOMES}
         lines.append({"backend": backend, "method": method, **outcomes, "seconds": mean})

@@ -128,7 +128,7 @@ def test_someone_elses_results_are_not_overwritten(write, tmp_path):
 def test_statistics():
     def row(problem, backend, seconds, outcome="proved"):
         labels = {"problem": problem, "backend": backend, "method": "hqp"}
-        return labels | {"seconds": seconds, "outcome": outcome}
+        return labels | {"seconds": seconds, "outcome": outcome, "status": outcome}
 
     rows = [row(1, "a", 0.99), row(1, "b", 1.98), row(2, "a", 3.99), row(2, "b", 0.1, "undecided")]
     assert statistics.profiles(rows) == {"a": [1, 1], "b": [2]}
