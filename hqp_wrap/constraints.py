@@ -128,7 +128,7 @@ class Constraints:
             selection = selection[:2]
         if isinstance(selection, str):
             self._select_by_name(selection, chosen, argument)
-        elif _is_pair(selection):
+        elif is_pair(selection):
             part = self.split(chosen)[KINDS.index(selection[0])]
             indices = selection[1]
             try:
@@ -170,7 +170,7 @@ class Constraints:
         return None if rows is None else np.concatenate([rows.equal, rows.of_inequalities])
 
 
-def _is_pair(selection: Any) -> bool:
+def is_pair(selection: Any) -> bool:
     return (
         isinstance(selection, tuple)
         and len(selection) == 2

@@ -1,8 +1,7 @@
 """What goes in: a convex QP in the form of qpsolvers."""
 
 from collections.abc import Iterable
-from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,8 +10,10 @@ from . import inputs
 from . import matrices as mx
 from .errors import ProblemError
 from .matrices import Matrix, Vector
+from .result import Certificate, Result
 from .two_sided import TwoSidedRows
 
+T = TypeVar("T", Result, Certificate)
 BLOCKS = ("P", "q", "G", "h", "A", "b", "lb", "ub")
 _NAMES = ("variable_names", "inequality_names", "equality_names")
 
@@ -191,26 +192,8 @@ def from_two_sided(
     return changed(Problem(P, q, *rows.split(C, l, u), **rest), _two_sided=rows)
 
 
-class Operators:
-    """Forms of a problem's matrices that the checks use often, each made once."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.P, self.G, self.A = problem.P, problem.G, problem.A
-        self.G_T, self.A_T = self.G.T, self.A.T
-
-    def belong_to(self, problem: Problem) -> bool:
-        return self.P is problem.P and self.G is problem.G and self.A is problem.A
-
-    @cached_property
-    def rows(self) -> Matrix:
-        """A above G."""
-        return mx.stack([self.A, self.G])
-
-    @cached_property
-    def row_sizes_T(self) -> Matrix:
-        return mx.absolute(self.rows).T
-
-    def add_combination(self, start: Vector, y: Vector, z: Vector) -> Vector:
-        """start + A'y + G'z."""
-        total = start + self.A_T @ y if y.size else start
-        return total + self.G_T @ z if z.size else total
+def with_row_multipliers(problem: Problem, answer: T) -> T:
+    """A result or a certificate, with its multipliers for the user's two-sided rows filled in."""
+    if problem._two_sided is not None and answer.y is not None and answer.z is not None:
+        answer.row_multipliers = problem._two_sided.multipliers(answer.y, answer.z)
+    return answer

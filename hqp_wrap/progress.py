@@ -6,6 +6,7 @@ from typing import TypeVar
 from . import isolation
 from .deadline import Deadline
 from .judge import Findings, Judge
+from .problem import with_row_multipliers
 from .result import Attempt, Certificate, Result, Status
 from .settings import Settings
 from .workspace import Workspace
@@ -48,12 +49,10 @@ class Progress:
     def result(self) -> Result:
         found, problem = self.found, self.workspace.problem
         result = Result(Status.UNDECIDED, tau=self.tau, theta=self.theta, attempts=self.attempts)
-        rows = problem._two_sided
         if (certificate := found.certificate) is not None:
             result.status, result.certificate = Status.INFEASIBLE, certificate
             result.message = self._describe(certificate)
-            if rows is not None:
-                certificate.row_multipliers = rows.multipliers(certificate.y, certificate.z)
+            with_row_multipliers(problem, certificate)
         elif found.decisive and not found.optimal:
             result.status, result.x, result.ray = Status.UNBOUNDED, found.feasible_x, found.ray
             result.message = "the objective improves without end along the ray, from the point x"
@@ -61,8 +60,7 @@ class Progress:
             if found.best is not None:
                 result.x, result.y, result.z, result.z_box = found.best
                 result.objective, result.residuals = problem.objective(result.x), found.residuals
-                if rows is not None:
-                    result.row_multipliers = rows.multipliers(found.best.y, found.best.z)
+                with_row_multipliers(problem, result)
             if found.optimal and found.residuals:
                 result.status = Status.OPTIMAL
                 result.message = f"KKT error {max(found.residuals):.1e} on the original data"

@@ -1,5 +1,6 @@
 """The three checks. A verdict is returned only after one of them passes on the user's data."""
 
+from functools import cached_property
 from math import inf, isfinite
 from typing import NamedTuple
 
@@ -7,8 +8,8 @@ import numpy as np
 
 from . import matrices as mx
 from . import tolerances
-from .matrices import Vector
-from .problem import Operators, Problem
+from .matrices import Matrix, Vector
+from .problem import Problem
 from .result import Certificate, Point, Residuals
 
 
@@ -19,6 +20,31 @@ class Units(NamedTuple):
     equalities: Vector
     inequalities: Vector
     objective: float
+
+
+class Operators:
+    """Forms of a problem's matrices that the checks use often, each made once."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.P, self.G, self.A = problem.P, problem.G, problem.A
+        self.G_T, self.A_T = self.G.T, self.A.T
+
+    def belong_to(self, problem: Problem) -> bool:
+        return self.P is problem.P and self.G is problem.G and self.A is problem.A
+
+    @cached_property
+    def rows(self) -> Matrix:
+        """A above G."""
+        return mx.stack([self.A, self.G])
+
+    @cached_property
+    def row_sizes_T(self) -> Matrix:
+        return mx.absolute(self.rows).T
+
+    def add_combination(self, start: Vector, y: Vector, z: Vector) -> Vector:
+        """start + A'y + G'z."""
+        total = start + self.A_T @ y if y.size else start
+        return total + self.G_T @ z if z.size else total
 
 
 class _Limit:

@@ -9,8 +9,9 @@ from . import convexity, homogenize, presolve, theta
 from . import matrices as mx
 from .convexity import Convexity
 from .errors import ProblemError
-from .homogenize import Embedding, Layout
+from .homogenize import Embedding
 from .kkt import FactorizationError, SaddleSystem
+from .layout import Layout
 from .problem import Problem, changed
 from .scaling import Scaling, data_size, has_drifted
 from .settings import Settings

@@ -44,7 +44,7 @@ def test_tau_is_what_theorem_1_says(form, seed):
     C, c, E, f = standard(seed)
     theta = 2 * abs(theta_star(C, c, E, f)) + 3
     truth = qpsolvers.solve_problem(qpsolvers.Problem(C, c, A=E, b=f, lb=np.zeros(6)), "daqp")
-    result = solve(Problem.standard(C, c, E, f), form=form, theta=theta, backend="iipm")
+    result = solve(Problem.standard(C, c, E, f), form=form, theta=theta, backend="iipm", tol=1e-9)
     assert result.theta == pytest.approx(theta)
     assert result.tau == pytest.approx(theta / (theta + c @ truth.x - f @ truth.y), rel=1e-4)
     np.testing.assert_allclose(result.x, truth.x, atol=1e-3)

@@ -1,5 +1,7 @@
 """DAQP, a dense dual active-set method, through its own API for its status and iteration count."""
 
+from typing import Any
+
 import daqp
 import numpy as np
 
@@ -18,6 +20,9 @@ class Daqp:
     needs_independent_rows = True
     prints = "never"
 
+    def __init__(self) -> None:
+        self._last_multipliers = np.zeros(0)
+
     def solve(self, problem: Problem, request: Request) -> Answer:
         problem = as_dense(problem)
         n, m = problem.q.size, problem.b.size
@@ -26,7 +31,11 @@ class Daqp:
         upper = np.minimum(np.concatenate([problem.ub, upper]), _INFINITY)
         sense = np.zeros(upper.size, dtype=np.intc)
         sense[n : n + m] = _EQUALITY
-        settings = {"primal_tol": request.tol}
+        settings: dict[str, Any] = {"primal_tol": request.tol}
+        if request.warm and self._last_multipliers.size == upper.size:
+            # They give the first active set, so a limit that has since gone must not be in it.
+            last = self._last_multipliers
+            settings["dual_start"] = last * (np.abs(np.where(last > 0, upper, lower)) < _INFINITY)
         if request.time_limit is not None:
             settings["time_limit"] = request.time_limit
         x, _, flag, found = daqp.solve(
@@ -41,5 +50,6 @@ class Daqp:
         status, message = _STATUSES.get(flag, FAILED), f"exit flag {flag}"
         if status != SOLVED:  # its arrays are then uninitialised
             return Answer(status, iterations=found["iterations"], message=message)
+        self._last_multipliers = np.array(found["lam"])
         z_box, y, z = np.split(found["lam"], [n, n + m])
         return Answer(status, x, y, z, z_box, found["iterations"], message)

@@ -33,6 +33,7 @@ _DIALECTS = {
     "qpalm": _Dialect(_ABSOLUTE_AND_RELATIVE, "time_limit"),
     "qpoases": _Dialect((), "time_limit"),
 }
+_TAKE_A_START = ("proxqp", "qpalm", "cvxopt", "qpswift")
 _FINEST = {"gurobi": 1e-9}
 _WORDS = (
     ("dual_infeasible", UNBOUNDED),
@@ -48,6 +49,7 @@ class ThroughQpsolvers:
         self.name = name
         self._dense_only = name not in qpsolvers.sparse_solvers
         self.needs_independent_rows = self._dense_only or name == "cvxopt"
+        self._last_x: Any = None
 
     def solve(self, problem: Problem, request: Request) -> Answer:
         if self._dense_only:
@@ -58,9 +60,14 @@ class ThroughQpsolvers:
         rows_only, bound_rows = bounds_as_rows(problem)
         if self.name == "quadprog":
             rows_only = _eased(rows_only, request)
+        start = self._last_x if request.warm and self.name in _TAKE_A_START else None
         found = qpsolvers.solve_problem(
-            qpsolvers.Problem(*snapshot(rows_only).unpack()), self.name, **self._settings(request)
+            qpsolvers.Problem(*snapshot(rows_only).unpack()),
+            self.name,
+            start,
+            **self._settings(request),
         )
+        self._last_x = found.x if found.found else None
         report = found.extras.get("info", found.extras)
         message = str(_lookup(report, "status") or ("solved" if found.found else "no solution"))
         if "interrupted" in message.lower():  # SCS takes Ctrl-C for itself

@@ -91,7 +91,7 @@ def _solving(sub: argparse.ArgumentParser) -> None:
     add("--backend", help="see hqp backends; default: piqp, then others")
     add("--method", action="extend", type=_names, help="default: hqp,direct")
     _tolerance(sub)
-    add("--time-limit", type=float, metavar="S", help="seconds")
+    add("--time-limit", type=float, metavar="S", help="seconds; default: none, or 120 for explain")
     add(
         "--option", action="append", type=_option, metavar="K=V", help="for the backend; repeatable"
     )

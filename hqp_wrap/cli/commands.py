@@ -9,7 +9,7 @@ from typing import Any
 import hqp_wrap
 
 from ..backends import registry
-from ..constraints import Constraints
+from ..constraints import KINDS, Constraints
 from ..deadline import Deadline
 from ..errors import ProblemError
 from ..files import answers, writers
@@ -20,6 +20,7 @@ from . import explanation, output
 EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "unbounded": 4, "undecided": 5}
 # With any limit, long native steps run in a process of their own, so Ctrl-C acts at once.
 _NO_TIME_LIMIT = 1e6
+_EXPLAIN_SECONDS = 120.0  # a conflict proved so far is of more use than a search without end
 _CONFLICT_SHARE = 0.6
 
 
@@ -45,16 +46,13 @@ def explain(arguments: Namespace) -> int:
     if arguments.write:
         writers.check_suffix(arguments.write)
     problem, notes = _read(arguments)
-    deadline, given = Deadline(_time_limit(arguments)), arguments.given or []
+    deadline, given = Deadline(_time_limit(arguments, _EXPLAIN_SECONDS)), arguments.given or []
     settings, mend = _solving(arguments), None
     with output.diverted(arguments.json):
         limit = deadline.share(_CONFLICT_SHARE).time_limit
         found = hqp_wrap.conflict(problem, given=given, time_limit=limit, **settings)
         if found.status == "infeasible":
-            constraints = Constraints(problem)
-            soft = constraints.split(~constraints.select(given, "given"))
-            settings |= {"soft": list(zip(("A", "G", "lb", "ub"), soft, strict=True))}
-            mend = _mend(problem, deadline, settings)
+            mend = _mend(problem, given, deadline, settings)
     if arguments.write and found.problem is not None:
         writers.write_model(found.problem, arguments.write, [found.message], used_only=True)
     if arguments.json:
@@ -128,8 +126,11 @@ def backends(arguments: Namespace) -> int:
     return 0
 
 
-def _mend(problem: Problem, deadline: Deadline, settings: dict[str, Any]) -> Any:
+def _mend(problem: Problem, given: list[str], deadline: Deadline, settings: dict[str, Any]) -> Any:
     """The least change. If the objective is refused as nonconvex, the change is found without."""
+    constraints = Constraints(problem)
+    soft = constraints.split(~constraints.select(given, "given"))
+    settings = settings | {"soft": list(zip(KINDS, soft, strict=True))}
     try:
         return hqp_wrap.relax(problem, time_limit=deadline.time_limit, **settings)
     except ProblemError:
@@ -162,7 +163,9 @@ def _solving(arguments: Namespace) -> dict[str, Any]:
     }
 
 
-def _time_limit(arguments: Namespace) -> float:
+def _time_limit(arguments: Namespace, default: float = _NO_TIME_LIMIT) -> float:
+    if arguments.time_limit is None:
+        return default
     limit = Settings(time_limit=arguments.time_limit).time_limit
     return _NO_TIME_LIMIT if limit is None else limit
 

@@ -13,11 +13,12 @@ from ..constraints import KINDS, Constraints, Index
 from ..deadline import Deadline
 from ..errors import ProblemError
 from ..matrices import Mask, Vector
-from ..problem import Problem, changed, snapshot
+from ..problem import Problem, changed, snapshot, with_row_multipliers
 from ..result import Result, Status
 from ..settings import Settings, positive
 
 _NOISE = 1e-6  # relative to the largest change
+_ROUNDING = 1e-8  # relative to its own right-hand side
 _CUT_OFFS = {1: (_NOISE, 1e-3), 2: (_NOISE,)}  # by norm; smaller changes are tried without
 _TIE_BREAK = 1e-2
 _SAME_DISTANCE = 1e-6
@@ -175,13 +176,11 @@ class _Elastic:
         excess[source.b.size :] = np.maximum(excess[source.b.size :], 0.0)
         excess = np.where(self._soft, excess, 0.0)
         is_real = np.abs(excess) > _NOISE * mx.largest(excess)
-        return excess * (is_real | (np.abs(excess) > 1e-8 * (1 + np.abs(constraints.sides))))
+        return excess * (is_real | (np.abs(excess) > _ROUNDING * (1 + np.abs(constraints.sides))))
 
     def as_certificate(self, result: Result, message: str) -> Result:
         """The certificate for the user's problem. Soft constraints have no part in it."""
         source, proof = self._constraints.problem, result.certificate
         assert proof is not None
         proof = replace(proof, z=proof.z[: source.h.size], z_box=proof.z_box[: source.q.size])
-        if source._two_sided is not None:
-            proof.row_multipliers = source._two_sided.multipliers(proof.y, proof.z)
-        return replace(result, message=message, certificate=proof)
+        return replace(result, message=message, certificate=with_row_multipliers(source, proof))

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -93,7 +94,10 @@ def test_changes_are_noticed_and_nothing_else_is_repeated(write, tmp_path):
 def test_the_same_command_resumes(tmp_path, stop):
     command = [sys.executable, "-m", "hqp_wrap", "compare", "--out", str(tmp_path)]
     command += ["--set", "section5", "--backend", "ipopt-mehrotra", "--time-limit", "0.5"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as first:
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # background jobs ignore it
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c
+    ) as first:
         while not (tmp_path / "results.csv").exists() or len(table(tmp_path)) < 2:
             assert first.poll() is None
             time.sleep(0.02)

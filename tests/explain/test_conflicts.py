@@ -68,13 +68,13 @@ def test_bad_selections(settings, message):
 
 def test_out_of_time_it_is_proved_but_not_called_irreducible(monkeypatch):
     monkeypatch.setattr(conflicts.Deadline, "expired", False)
-    real = conflicts._Search.run
+    real = conflicts.Search.run
 
     def run_late(search, tol):
         monkeypatch.setattr(conflicts.Deadline, "expired", True)
         real(search, tol)
 
-    monkeypatch.setattr(conflicts._Search, "run", run_late)
+    monkeypatch.setattr(conflicts.Search, "run", run_late)
     problem = hqp_wrap.read(DISPATCH)
     found = conflict(problem, time_limit=60)
     assert not found.irreducible and "time limit" in found.message

@@ -8,6 +8,7 @@ from .newton import NewtonSystem
 from .options import Options
 
 _TO_BOUNDARY = 0.99
+_WIDEST_START = 1e2  # the largest s·z at the start, over the median
 _SHORT_STEP = 0.1  # after a step this short, the second-order term is tried without
 
 
@@ -29,7 +30,7 @@ class MehrotraRule:
         if not s.size:
             return Iterate(x, y, z, s)
         s, z = _pushed_inside(s), _pushed_inside(z)
-        return Iterate(x, y, np.minimum(z, 1e2 * np.median(s * z) / s), s)
+        return Iterate(x, y, np.minimum(z, _WIDEST_START * np.median(s * z) / s), s)
 
     def advance(
         self, system: NewtonSystem, iterate: Iterate, residual: Infeasibility

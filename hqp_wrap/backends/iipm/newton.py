@@ -16,7 +16,8 @@ from ...matrices import Matrix, Vector
 from .form import Infeasibility, Iterate, SlackForm
 
 _FIRST_SHIFT, _LARGEST_SHIFT, _SHIFT_GROWTH = 1e-9, 1e-4, 10.0
-_UNSTABLE = 1e-5  # a refined solve that is off by more than this means the factor is poor
+_UNSTABLE = 1e-5  # after a refined solve that is off by more than this, the factor is tested
+_BROKEN = 1e-3  # its error on its own matrix
 
 
 class NewtonSystem:
@@ -83,7 +84,7 @@ class NewtonSystem:
         n, m = self._form.q.size, self._form.b.size
         signs[:n], signs[n : n + m], signs[n + m + self._general] = 1.0, -1.0, -1.0
         miss = rhs - self._apply(solution) - self._shift * signs * solution
-        return not mx.largest(miss) <= 1e2 * _UNSTABLE * mx.largest(rhs) and self._strengthen()
+        return not mx.largest(miss) <= _BROKEN * mx.largest(rhs) and self._strengthen()
 
     def _strengthen(self) -> bool:
         if self._shift >= _LARGEST_SHIFT:
