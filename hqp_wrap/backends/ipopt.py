@@ -1,5 +1,6 @@
 """IPOPT through cyipopt, with exact sparse derivatives, Mehrotra's algorithm off or on."""
 
+from time import perf_counter
 from typing import Any
 
 import cyipopt
@@ -16,6 +17,7 @@ from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Requ
 _STATUSES = {0: SOLVED, 1: SOLVED, 6: SOLVED, 2: INFEASIBLE, 4: UNBOUNDED}
 _STATUSES |= dict.fromkeys((-1, -4, -5, 5), LIMIT)
 _INVALID_OPTION = -12
+_FIRST_POLISH, _POLISH_SPACING = 20, 1.4  # a long solve has its iterate polished now and then
 _SHOWS_ITERATES = cyipopt.IPOPT_VERSION >= (3, 14)
 _COLLAPSED = 1e-6  # an HQP's iterate this close to τ = 0 is worth a look
 
@@ -33,6 +35,7 @@ class _Callbacks:
         self._equalities = problem.b.size
         self.nlp: Any = None
         self.accepted = False
+        self._clock, self._next_polish = perf_counter(), float(_FIRST_POLISH)
         self.history: list[dict[str, float]] = []
 
     def objective(self, x: Vector) -> float:
@@ -67,12 +70,24 @@ class _Callbacks:
         *_: Any,
     ) -> bool:
         self.history.append({"iteration": iteration, "primal": primal, "dual": dual, "mu": mu})
-        if self._request.homogeneous and _SHOWS_ITERATES and primal < _COLLAPSED:
-            # With no interior, IPOPT spends its last iterations on multipliers that already do.
-            now = self.nlp.get_current_iterate()
-            if now is not None and now["x"][-1] < _COLLAPSED:
-                self.accepted = self._request.accept(self.answer(SOLVED, now), False)
-        return not (self.accepted or self._deadline.expired)  # max_wall_time needs IPOPT 3.14
+        if self._request.homogeneous and _SHOWS_ITERATES:
+            self._offer_iterate(iteration)
+        # max_wall_time needs IPOPT 3.14, and would begin an iteration that it has no time for.
+        last, self._clock = self._clock, perf_counter()
+        return not self.accepted and self._deadline.remaining > self._clock - last
+
+    def _offer_iterate(self, iteration: int) -> None:
+        """With no interior, IPOPT's last iterations are its slowest, and often add nothing."""
+        is_checkpoint = iteration >= self._next_polish
+        if not (is_checkpoint or self.history[-1]["primal"] < _COLLAPSED):
+            return
+        if (now := self.nlp.get_current_iterate()) is None:
+            return
+        if is_checkpoint:
+            self._next_polish = _POLISH_SPACING * iteration
+            self.accepted = self._request.accept(self.answer(LIMIT, now), True)
+        elif now["x"][-1] < _COLLAPSED:
+            self.accepted = self._request.accept(self.answer(SOLVED, now), False)
 
     def answer(self, status: str, found: dict[str, Any], message: str = "") -> Answer:
         y, z = np.split(found["mult_g"], [self._equalities])
