@@ -13,6 +13,9 @@ from .workspace import Workspace
 
 T = TypeVar("T")
 
+# A solve takes ten factorisations or more, so one that needs more of the time is of no use.
+_CENTRE_SHARE = 0.08
+
 
 class Progress:
     def __init__(self, workspace: Workspace, settings: Settings, deadline: Deadline) -> None:
@@ -42,8 +45,7 @@ class Progress:
             return otherwise
 
     def has_centre(self) -> bool:
-        # A solve takes ten factorisations or more, so one that takes longer than this is no use.
-        share = self.deadline.share(0.1)
+        share = self.deadline.share(_CENTRE_SHARE)
         return self.workspace.centre(lambda solve: self.within(share, solve, None)) is not None
 
     def result(self) -> Result:

@@ -1,6 +1,7 @@
 """The order of the steps: scale → homogenize → backend → recover → polish → verify."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from time import perf_counter
 
 import numpy as np
@@ -24,6 +25,7 @@ from .workspace import Workspace
 _DEFAULT_BACKEND_SHARE = 0.7
 _FALLBACK_SHARE = 0.9
 _EARLIER_METHOD_SHARE = {"hqp": 0.42, "direct": 0.8}
+_SLOW_FACTORISATION = 0.045  # of the time limit; a solve takes a dozen or more
 _KNOWN_TO_BE_QUICK = 0.25  # of the time limit; a Solver that has been this quick stops forking
 
 
@@ -64,7 +66,7 @@ class Pipeline:
         if not progress.found.decisive:
             self._saved.try_on(progress)
         if not progress.found.decisive:
-            for runner, methods, share in self._backends(workspace.problem):
+            for runner, methods, share in self._backends(progress):
                 self._try_backend(progress, runner, methods, deadline.share(share))
                 if progress.found.decisive or deadline.expired:
                     break
@@ -74,27 +76,48 @@ class Pipeline:
             progress.found = progress.judge.sharpen(progress.found)
         return progress
 
-    def _backends(self, problem: Problem) -> Iterator[tuple[Runner, tuple[str, ...], float]]:
+    def _backends(self, progress: Progress) -> Iterator[tuple[Runner, tuple[str, ...], float]]:
+        """Each backend to try, with its methods and its share of the time left."""
         methods = self.settings.method
         if self.settings.backend is not None:
             yield self._runner, methods, 1.0
             return
-        yield self._runner, methods, _DEFAULT_BACKEND_SHARE
+        default_goes_last = not self.settings.options and self._factorises_slowly(progress)
+        if not default_goes_last:
+            yield self._runner, methods, _DEFAULT_BACKEND_SHARE
         # Time is short by now, and the original problem is the cheapest to try.
         direct_first = tuple(sorted(methods, key="direct".__ne__))
-        is_lp = not mx.stored(problem.P).any()
+        is_lp = not mx.stored(progress.workspace.problem.P).any()
         for name in registry.FALLBACKS_FOR_LP if is_lp else registry.FALLBACKS_FOR_QP:
-            try:
-                yield Runner(name, {}), direct_first, _FALLBACK_SHARE
-            except MissingPackageError:
-                continue
+            if registry.is_installed(name):
+                with suppress(MissingPackageError):  # installed, but broken
+                    yield Runner(name, {}), direct_first, _FALLBACK_SHARE
+        if default_goes_last:
+            yield self._runner, methods, 1.0
+
+    def _factorises_slowly(self, progress: Progress) -> bool:
+        """Whether (6) shows that PIQP, which factorises alike, would run out of time.
+
+        Clarabel's factorisation is several times quicker where there is much fill.
+        """
+        progress.isolate = self._should_isolate(progress, self._runner)
+        if not (progress.isolate and self.settings.method[0] == "hqp"):
+            return False
+        before = progress.deadline.remaining
+        progress.has_centre()
+        is_slow = before - progress.deadline.remaining > _SLOW_FACTORISATION * before
+        return is_slow and registry.is_installed("clarabel")
+
+    def _should_isolate(self, progress: Progress, runner: Runner) -> bool:
+        deadline, problem = progress.deadline, progress.workspace.problem
+        return isolation.may_overrun(problem, deadline, runner.may_stall) and (
+            self._last_seconds > _KNOWN_TO_BE_QUICK * deadline.remaining
+        )
 
     def _try_backend(
         self, progress: Progress, runner: Runner, methods: tuple[str, ...], deadline: Deadline
     ) -> None:
-        progress.isolate = self._last_seconds > _KNOWN_TO_BE_QUICK * deadline.remaining and (
-            isolation.may_overrun(progress.workspace.problem, progress.deadline, runner.may_stall)
-        )
+        progress.isolate = self._should_isolate(progress, runner)
         tried: set[str] = set()
         too_short = 0.0  # seconds in which this backend has failed to give any iterate
         for method in methods:

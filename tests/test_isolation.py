@@ -39,6 +39,12 @@ def test_a_forked_solve_gives_the_same_proof(speed, status):
     np.testing.assert_equal(forked.x, plain.x)
 
 
+def test_piqp_goes_last_when_a_factorisation_is_slow(monkeypatch):
+    monkeypatch.setattr("hqp_wrap.solver._SLOW_FACTORISATION", 0.0)
+    result = solve(cart_mpc(2000, 3.0, 1.0), time_limit=100)
+    assert result.status == "optimal" and result.attempts[0].backend == "clarabel"
+
+
 def test_a_solver_with_no_clock_is_stopped(monkeypatch):
     monkeypatch.setattr("hqp_wrap.backends.piqp.Piqp.solve", lambda *_: time.sleep(600))
     result = solve(cart_mpc(2000, 3.0, 1.0), backend="piqp", time_limit=1)

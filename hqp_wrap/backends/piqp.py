@@ -16,6 +16,10 @@ _STATUSES = {
     "PIQP_DUAL_INFEASIBLE": UNBOUNDED,
 }
 
+# An HQP is equilibrated already, and PIQP's own scaling is led astray by τ's dense column. When
+# it stalls on one, the iterate is as good for polish after 120 iterations as after 250.
+_FIRST_HQP = {"preconditioner_iter": 0, "max_iter": 120}
+
 
 class Piqp:
     name = "piqp"
@@ -45,9 +49,8 @@ class Piqp:
 
 
 def _settings(request: Request) -> dict[str, Any]:
-    # An HQP is equilibrated already, and PIQP's own scaling is led astray by τ's dense column.
-    scaling = {"preconditioner_iter": 0} if request.homogeneous and not request.retry else {}
-    return scaling | {
+    is_first_hqp = request.homogeneous and not request.retry
+    return (_FIRST_HQP if is_first_hqp else {}) | {
         "eps_abs": request.tol,
         "eps_rel": request.tol,
         "eps_duality_gap_abs": request.tol,
