@@ -3,9 +3,9 @@
 from copy import copy
 from time import perf_counter
 
-from . import tolerances
+from . import isolation, tolerances
 from .backends import Answer, Request
-from .backends.protocol import INFEASIBLE, SOLVED, UNBOUNDED
+from .backends.protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED
 from .backends.runner import Runner
 from .deadline import Deadline
 from .judge import Findings, scaled_violation
@@ -32,13 +32,25 @@ def attempt(
     factor = tolerances.TIGHT_SOLVE if strategy.retry else tolerances.FIRST_SOLVE
     request = Request(
         max(progress.settings.tol * factor, tolerances.FINEST_SOLVE),
+        deadline.time_limit,
         homogeneous=trial.embedding is not None,
         retry=strategy.retry,
         warm=warm,
         accept=reader.accept,
     )
+
+    def call() -> tuple[Answer, tuple[Findings, bool] | None]:
+        return runner.call(strategy.name, trial.problem, request), reader.accepted
+
     start = perf_counter()
-    answer = runner.call(strategy.name, trial.problem, request, deadline, progress.isolate)
+    try:
+        # A user's backend may keep state, so it always runs in this process.
+        isolate = progress.isolate and runner.built_in
+        answer, accepted = isolation.run_until(deadline, call) if isolate else call()
+    except TimeoutError as error:
+        answer, accepted = Answer(LIMIT, message=str(error)), None
+    except ChildProcessError as error:
+        answer, accepted = Answer(FAILED, message=str(error)), None
     record = Attempt(
         runner.name,
         progress.method,
@@ -54,13 +66,13 @@ def attempt(
         record.claim = _CLAIMS.get(answer.status, Status.UNDECIDED)
     if answer.x is None:
         return record
-    progress.found, looks_feasible = reader.accepted or reader.conclude(answer)
+    progress.found, looks_feasible = accepted or reader.conclude(answer)
     progress.looks_feasible |= looks_feasible
     if (embedding := trial.embedding) is not None:
         progress.tau = record.tau = tau = max(float(answer.x[-1]), 0.0)
         progress.last_hqp[embedding.form] = (embedding.theta, tau)
         progress.theta = progress.workspace.theta_for_user(embedding)
-        stopped_at_certificate = reader.accepted and progress.found.certificate is not None
+        stopped_at_certificate = accepted and progress.found.certificate is not None
         if stopped_at_certificate or (answer.status == SOLVED and tau < _ZERO_TAU):
             record.claim = Status.INFEASIBLE
         elif answer.status == SOLVED and embedding.form != "projection":

@@ -109,10 +109,9 @@ class Scaling:
         return Point(x / self.columns, y, z, z_box * self._gradient)
 
     def units(self) -> Units:
-        """Removed rows have no natural size, and get an infinite one."""
-        factors = self.kept.expand(self.equalities, self.inequalities)
-        with np.errstate(divide="ignore"):
-            return Units(self.columns, 1 / factors[0], 1 / factors[1], 1 / self.cost)
+        """Removed rows have no natural size, and keep the user's."""
+        rows = self.kept.expand(self.equalities, self.inequalities)
+        return Units(self.columns, 1 / mx.or_one(rows[0]), 1 / mx.or_one(rows[1]), 1 / self.cost)
 
 
 def data_size(scaled: Problem) -> float:

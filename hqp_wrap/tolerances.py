@@ -12,6 +12,10 @@ CERTIFICATE = 1e-9
 # A sum that is smaller than this, relative to its terms, may be rounding error alone.
 ROUNDING = 1e-12
 
+# A contradiction this small in equilibrated units comes from rounding in the right-hand sides.
+# Feasible public problems have exact ones of up to 1e-16.
+NOISE = 1e-13
+
 # On a feasible problem with no interior, multipliers with backward error e can show a false
 # contradiction of a modest multiple of e. So the contradiction must be this much larger.
 MARGIN_OVER_ERROR = 1e3

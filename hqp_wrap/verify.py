@@ -65,7 +65,8 @@ class Checks:
     """The checks for one problem.
 
     With `units`, a point must also pass in those units. A row written in tiny units can be
-    violated grossly and still be within 1e-6.
+    violated grossly and still be within 1e-6. And a contradiction must be more than rounding
+    error in those units, even if it is exact.
     """
 
     def __init__(
@@ -148,6 +149,8 @@ class Checks:
         error = mx.largest((combination + z_box) / mx.or_one(terms))
         if not (_proves(error, total, size) and isfinite(mx.maximum(terms) / total)):
             return None
+        if self.units and -total <= tolerances.NOISE * self._weight(y, z, z_box, self.units):
+            return None  # a right-hand side such as −1e-16 is more likely a zero
         return Certificate(0.0 - y / total, 0.0 - z / total, 0.0 - z_box / total, error)
 
     def is_ray(self, d: Vector) -> bool:
@@ -167,6 +170,13 @@ class Checks:
             return None
         crossed = np.flatnonzero(self.problem.lb > self.problem.ub)
         return int(crossed[0]) if crossed.size else None
+
+    @staticmethod
+    def _weight(y: Vector, z: Vector, z_box: Vector, units: Units) -> float:
+        """What the contradiction would be if each constraint were off by one unit."""
+        return float(
+            np.abs(y) @ units.equalities + z @ units.inequalities + np.abs(z_box) @ units.x
+        )
 
     def _carried(self, z_box: Vector) -> Vector:
         """The part of z_box that finite bounds can carry."""

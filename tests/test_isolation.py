@@ -39,6 +39,13 @@ def test_a_forked_solve_gives_the_same_proof(speed, status):
     np.testing.assert_equal(forked.x, plain.x)
 
 
+def test_a_proof_found_inside_the_fork_is_not_lost():
+    problem = cart_mpc(2000, 3.0, 2.5)
+    forked, plain = (solve(problem, backend="iipm", time_limit=limit) for limit in (100, None))
+    assert forked.status == "infeasible" and len(forked.attempts) == 1
+    assert forked.iterations == plain.iterations
+
+
 def test_piqp_goes_last_when_a_factorisation_is_slow(monkeypatch):
     monkeypatch.setattr("hqp_wrap.solver._SLOW_FACTORISATION", 0.0)
     result = solve(cart_mpc(2000, 3.0, 1.0), time_limit=100)

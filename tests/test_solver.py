@@ -22,6 +22,7 @@ AWKWARD = [
     ("infeasible", Problem(I2, [0, 1], A=[[1, 1], [2, 2], [1, -1]], b=[2, 4.1, 0])),
     ("optimal", Problem(I2, [1, 1], [[1, 2], [1, 2], [2, 4]], [-3, -1, -6])),
     ("optimal", Problem(I2, [1, 1], [[0, 0]], [-1e-17])),
+    ("optimal", Problem(np.eye(3), [1, 1, -1], A=[[1, 1, 0]], b=[-1e-16], lb=0, ub=5)),
     ("infeasible", Problem(I2, [1, 1], A=[[0, 0]], b=[1e-3])),
     ("optimal", Problem(I2, [0, 0], [[-1e-5, -2e-5]], [-3e4], lb=0)),
     ("optimal", Problem(I2, [5, -7], [[2, 1]], [3], lb=1)),

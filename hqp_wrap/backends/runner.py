@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import isolation, presolve
-from ..deadline import Deadline
+from .. import presolve
 from ..errors import ProblemError
 from ..problem import Problem
 from . import registry
-from .protocol import FAILED, LIMIT, Answer, Backend, Request, name_of
+from .protocol import FAILED, Answer, Backend, Request, name_of
 from .silence import silenced
 
 # If the user sets one of these, they have asked the solver to print.
@@ -28,8 +27,8 @@ class Runner:
         self.name, self._options = name_of(backend), options
         self._slots: dict[str, Backend] = {}
         self._verbose = any(options.get(key) for key in _PRINTING_OPTIONS)
-        self._built_in = isinstance(backend, str)
-        self.may_stall = self._built_in and backend not in registry.PREDICTABLE
+        self.built_in = isinstance(backend, str)
+        self.may_stall = self.built_in and backend not in registry.PREDICTABLE
         if isinstance(backend, str):
             self._make = registry.factory(backend)
             if options:
@@ -44,23 +43,17 @@ class Runner:
     def forget(self) -> None:
         self._slots.clear()
 
-    def call(
-        self, slot: str, problem: Problem, request: Request, deadline: Deadline, isolate: bool
-    ) -> Answer:
+    def call(self, slot: str, problem: Problem, request: Request) -> Answer:
         """The backend's answer. Its vectors are finite and of the right size, or all None."""
         if slot not in self._slots:
             self._slots[slot] = self._make()
         backend = self._slots[slot]
-        request.options, request.time_limit = self._options, deadline.time_limit
+        request.options = self._options
         try:
-            if isolate and self._built_in:
-                return isolation.run_until(deadline, lambda: self._solve(backend, problem, request))
             return self._solve(backend, problem, request)
         except (KeyboardInterrupt, SystemExit):
             del self._slots[slot]
             raise
-        except TimeoutError as error:
-            return Answer(LIMIT, message=str(error))
         except BaseException as error:  # a panic in Rust is not an Exception
             del self._slots[slot]
             return Answer(FAILED, message=f"{type(error).__name__}: {_first_line(error)}")
@@ -80,7 +73,7 @@ class Runner:
         accept = request.accept
         request.accept = lambda answer, polish: accept(complete(answer), polish)
         # The checks read these arrays afterwards, so a stranger's code gets its own.
-        handed = problem if self._built_in else copy.deepcopy(problem)
+        handed = problem if self.built_in else copy.deepcopy(problem)
         prints = getattr(backend, "prints", "anywhere")
         if self._verbose or prints == "never":
             return complete(backend.solve(handed, request))
