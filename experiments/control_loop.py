@@ -24,10 +24,14 @@ def typical(passes: list[list[float]]) -> np.ndarray:
     return 1e6 * np.median(passes, axis=0)
 
 
-def time_sequence(problems: list[hqp_wrap.Problem], backend: str) -> tuple[np.ndarray, np.ndarray]:
+def time_sequence(
+    problems: list[hqp_wrap.Problem], backend: str, method: tuple[str, ...]
+) -> tuple[np.ndarray, np.ndarray]:
     convert: Callable[[Any], Any] = sp.csc_matrix if backend in SPARSE else np.asarray
     P, G = convert(problems[0].P), convert(problems[0].G)
-    solver = hqp_wrap.Solver(hqp_wrap.Problem(P, problems[0].q, G, problems[0].h), backend=backend)
+    solver = hqp_wrap.Solver(
+        hqp_wrap.Problem(P, problems[0].q, G, problems[0].h), backend=backend, method=method
+    )
 
     def ours(step: hqp_wrap.Problem) -> None:
         solver.update(q=step.q, h=step.h)
@@ -87,22 +91,26 @@ def main() -> None:
         for family in FAMILIES
     }
     table = []
-    for backend in BARE_OPTIONS:
-        times = {name: time_sequence(steps, backend) for name, steps in families.items()}
+    cases = {backend: (backend, ("hqp", "direct")) for backend in BARE_OPTIONS}
+    cases["piqp, direct first"] = ("piqp", ("direct", "hqp"))
+    for label, case in cases.items():
+        times = {name: time_sequence(steps, *case) for name, steps in families.items()}
         times["both"] = tuple(map(np.concatenate, zip(*times.values(), strict=True)))
-        table += [[backend, name, *summary(*pair)] for name, pair in times.items()]
+        table += [[label, name, *summary(*pair)] for name, pair in times.items()]
     header = ["Backend", "Steps", "Solver, mean µs", "worst", "solve_qp, mean µs", "worst", "Ratio"]
     output.table("control-loop", header, table)
 
-    cases = {name: (steps[:11], list(map(pushed, steps[:11]))) for name, steps in families.items()}
+    verdicts = {
+        name: (steps[:11], list(map(pushed, steps[:11]))) for name, steps in families.items()
+    }
     speeds = np.linspace(0.0, 0.3, 11)
-    cases["cart, 30 steps"] = tuple(
+    verdicts["cart, 30 steps"] = tuple(
         [cart_mpc(30, 3.0, start + speed) for speed in speeds] for start in (1.5, 2.2)
     )
     table = [
         [backend, name, *summary(*time_by_verdict(*case, backend))]
         for backend in BARE_OPTIONS
-        for name, case in cases.items()
+        for name, case in verdicts.items()
     ]
     header = ["Backend", "Steps", "Infeasible, mean µs", "worst", "Feasible, mean µs", "worst"]
     output.table("infeasible-step", [*header, "Ratio"], table)

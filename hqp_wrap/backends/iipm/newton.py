@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import qdldl
+from scipy.linalg.blas import daxpy
 
 from ... import kkt
 from ... import matrices as mx
@@ -17,6 +18,7 @@ from .form import Infeasibility, Iterate, SlackForm
 
 _FIRST_SHIFT, _LARGEST_SHIFT, _SHIFT_GROWTH = 1e-9, 1e-4, 10.0
 _UNSTABLE = 1e-5  # after a refined solve that is off by more than this, the factor is tested
+_CANCELLED = 1e-3  # a Schur complement this small beside its corner has lost digits
 _BROKEN = 1e-3  # its error on its own matrix
 
 
@@ -35,7 +37,8 @@ class NewtonSystem:
         self._upper = kkt.upper_triangle(form.Q[:core, :core], rows[:, :core])
         if bordered:
             self._border = np.concatenate([_last_column(form.Q)[:core], _last_column(rows)])
-            self._single_border = _last_column(self._singles)
+            self._corner, self._single_border = form.Q[core, core], _last_column(self._singles)
+            self._singles_reach_border = self._single_border[C[self._single].indices].any()
         self._factor: Any = None
         self._shift = _FIRST_SHIFT
 
@@ -43,9 +46,11 @@ class NewtonSystem:
         self._iterate, self._ratio = iterate, iterate.s / iterate.z
         self._weights = 1 / self._ratio[self._single]
         softness = np.concatenate([np.zeros(self._form.b.size), self._ratio[self._general]])
-        stiffness = (self._squares_T @ self._weights)[: self._core]
+        stiffness = self._squares_T @ self._weights
         while True:
-            diagonal = np.concatenate([stiffness + self._shift, -softness - self._shift])
+            diagonal = np.concatenate(
+                [stiffness[: self._core] + self._shift, -softness - self._shift]
+            )
             if self._factor is not None:  # the ordering and the elimination tree are kept
                 self._factor.update(kkt.shifted(self._upper, diagonal), upper=True)
                 break
@@ -56,7 +61,7 @@ class NewtonSystem:
                 if not self._strengthen():
                     raise
         if self._bordered:
-            self._eliminate_border(softness + self._shift)
+            self._eliminate_border(softness, stiffness[-1])
 
     def step(self, residual: Infeasibility, complementarity: Vector) -> Iterate:
         """The direction that cancels the residuals and, to first order, `complementarity`."""
@@ -92,11 +97,18 @@ class NewtonSystem:
         self._shift *= _SHIFT_GROWTH
         return True
 
-    def _eliminate_border(self, softness: Vector) -> None:
-        core, border = self._core, self._border.copy()
-        border[:core] += (self._singles_T @ (self._weights * self._single_border))[:core]
-        self._response = response = -self._factor.solve(border)
-        # The Schur complement as a sum of energies. The usual difference cancels near the end.
+    def _eliminate_border(self, softness: Vector, stiffness: float) -> None:
+        core, border = self._core, self._border
+        if self._singles_reach_border:
+            border = border.copy()
+            border[:core] += (self._singles_T @ (self._weights * self._single_border))[:core]
+        self._response = response = self._factor.solve(-border)
+        corner = self._corner + stiffness + self._shift
+        self._schur = corner + border @ response
+        if self._schur > _CANCELLED * corner:
+            return
+        # Near the end that difference can cancel. As a sum of energies it cannot.
+        softness = softness + self._shift
         x = np.append(response[:core], 1.0)
         self._schur = (
             x @ (self._form.Q @ x + self._shift * x)
@@ -114,7 +126,7 @@ class NewtonSystem:
         dx, dy, dz = self._split(solution)
         if self._bordered:
             dx[-1] = (top[-1] + self._response @ reduced) / self._schur
-            found += dx[-1] * self._response
+            found = daxpy(self._response, found, a=dx[-1])
         dx[:core], dy[:], dz[self._general] = (
             found[:core],
             found[core : core + m],
