@@ -42,7 +42,7 @@ def examine(P: Matrix, A: Matrix) -> Convexity:
 
 def is_diagonally_dominant(P: Matrix) -> bool:
     """A proof of convexity that needs no factorisation."""
-    return bool((2 * P.diagonal() >= mx.absolute(P) @ np.ones(P.shape[0])).all())
+    return bool((2 * P.diagonal() >= mx.row_sums(P)).all())
 
 
 def convexified(problem: Problem, weights: Vector) -> Problem:
@@ -69,19 +69,19 @@ def _convex_within(P: Matrix, A: Matrix, allowance: float) -> tuple[bool, Vector
     """Tested with a unit diagonal, so that the answer is the same in any units."""
     n, size = P.shape[0], mx.largest(mx.stored(P))
     if allowance > tolerances.CONVEX:  # a whole row may be rounding error
-        is_real = mx.absolute(P) @ np.ones(n) > n * tolerances.EPSILON * size
+        is_real = mx.row_sums(P) > n * tolerances.EPSILON * size
         P = mx.scale(P, is_real * 1.0, is_real * 1.0)
     diagonal = np.abs(P.diagonal())
     columns = 1 / np.sqrt(np.where(diagonal > 0, diagonal, size or 1.0))
     P = mx.scale(P, columns, columns)
-    row_sums = mx.absolute(P) @ np.ones(n)
+    row_sums = mx.row_sums(P)
     shift = allowance * np.maximum(row_sums, 1.0)
     if not row_sums[diagonal == 0].any() and _is_positive(P, A[:0], shift):
         return True, None
     if not A.shape[0]:
         return False, None
     A = mx.scale(A, columns=columns)
-    unit = 1 / mx.or_one(mx.absolute(A) @ np.ones(n))
+    unit = 1 / mx.or_one(mx.row_sums(A))
     for penalty in _PENALTIES:
         weights = np.sqrt(penalty) * unit
         if _is_positive(P, mx.scale(A, rows=weights), shift):

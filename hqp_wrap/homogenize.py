@@ -73,7 +73,7 @@ def projection(problem: Problem, layout: Layout, theta: float = 1.0) -> Embeddin
 def recession(problem: Problem) -> Problem:
     """min ½‖d‖² + q'd over the recession cone with Pd = 0. Its solution is a ray, or zero."""
     curved = mx.take_rows(problem.P, np.flatnonzero(mx.filled_rows(problem.P)))
-    unit = 1 / (mx.absolute(curved) @ np.ones(problem.q.size))
+    unit = 1 / mx.row_sums(curved)
     A = mx.stack([problem.A, mx.scale(curved, rows=unit)])
     return trusted(
         mx.diagonal(np.ones(problem.q.size), mx.is_dense(A)),

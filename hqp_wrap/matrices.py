@@ -93,6 +93,11 @@ def absolute(matrix: Matrix) -> Matrix:
     return np.abs(matrix) if is_dense(matrix) else with_values(matrix, np.abs(matrix.data))
 
 
+def row_sums(matrix: Matrix) -> Vector:
+    """The 1-norm of each row."""
+    return absolute(matrix) @ np.ones(matrix.shape[1])
+
+
 def scale(matrix: Matrix, rows: Vector | None = None, columns: Vector | None = None) -> Matrix:
     """diag(rows) · matrix · diag(columns)."""
     if is_dense(matrix):

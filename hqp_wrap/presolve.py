@@ -114,7 +114,7 @@ def _independent(A: Matrix, b: Vector) -> Indices:
 
 def _tightest(G: Matrix, h: Vector) -> Indices:
     """Parallel rows are found by their equal products with two random vectors."""
-    unit = 1 / mx.or_one(mx.absolute(G) @ np.ones(G.shape[1]))
+    unit = 1 / mx.or_one(mx.row_sums(G))
     prints = (G @ np.random.default_rng(0).uniform(1, 2, (G.shape[1], 2))) * unit[:, None]
     keys = np.round(prints / _PARALLEL)
     order = np.lexsort((h * unit, keys[:, 1], keys[:, 0]))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from . import isolation
+from .backends.protocol import LIMIT
 from .deadline import Deadline
 from .judge import Findings, Judge
 from .problem import with_row_multipliers
@@ -79,7 +80,7 @@ class Progress:
 
     @property
     def _ran_out_of_time(self) -> bool:
-        stopped = self.deadline.limited and any(a.status == "limit" for a in self.attempts)
+        stopped = self.deadline.limited and any(a.status == LIMIT for a in self.attempts)
         used = self.deadline.remaining < 0.5 * (self.settings.time_limit or 0.0)
         return self.deadline.expired or (stopped and used)
 

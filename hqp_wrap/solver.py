@@ -10,6 +10,7 @@ from . import convexity, isolation, strategies, theta
 from . import matrices as mx
 from .attempt import attempt
 from .backends import registry
+from .backends.protocol import LIMIT
 from .backends.runner import Runner
 from .convexity import Convexity
 from .deadline import Deadline
@@ -140,7 +141,7 @@ class Pipeline:
                 )
                 if progress.found.decisive:
                     return
-                if record.status == "limit" and record.iterations is None and progress.isolate:
+                if record.status == LIMIT and record.iterations is None and progress.isolate:
                     too_short = record.seconds
 
     def _remember(self, progress: Progress, seconds: float) -> None:

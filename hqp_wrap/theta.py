@@ -79,7 +79,7 @@ def paper_theta(
 def _eigenvalue_rule(problem: Problem, rule: str, alpha: float | None) -> float:
     """The right side of (10), (13) or (14)."""
     n, P, q = problem.q.size, problem.P, problem.q
-    unit = 1 / mx.or_one(mx.absolute(problem.A) @ np.ones(n))
+    unit = 1 / mx.or_one(mx.row_sums(problem.A))
     A, b = mx.scale(problem.A, rows=unit), problem.b * unit
     projector = SaddleSystem(mx.diagonal(np.ones(n), mx.is_dense(P)), A)
     d = projector.solve(np.zeros(n), b)[0]  # (9)

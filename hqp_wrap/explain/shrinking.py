@@ -46,8 +46,9 @@ class Search:
         """A deletion filter that removes ever larger batches while that keeps working."""
         self._tol = tol
         self._columns = column_units(self._constraints.subproblem(self._constraints.exists))
-        self._importance = np.abs(self._support().in_place(self._support().weights))
-        batch = self._shrink_by_lp()
+        support = self._support()
+        self._importance = np.abs(support.in_place(support.weights))
+        batch = self._shrink_by_lp(support)
         doubtful: set[int] = set()
         examined = None
         while not self._deadline.expired:
@@ -134,9 +135,8 @@ class Search:
             self._take(found.certificate, kept)
         return found.certificate is not None
 
-    def _shrink_by_lp(self) -> int:
+    def _shrink_by_lp(self, support: Support) -> int:
         """Move to the certificate of least weight. Returns how many units to try removing next."""
-        support = self._support()
         if support.numbers.size <= 2 or self._deadline.expired:
             return 1
         lp = support.sparsest_certificate_problem(free=self._units == GIVEN)

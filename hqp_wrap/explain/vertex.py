@@ -27,9 +27,7 @@ class Support:
     def __init__(self, constraints: Constraints, weights: Vector, columns: Vector) -> None:
         self.numbers: Indices = np.flatnonzero(weights)
         rows = mx.scale(constraints.matrix[self.numbers].tocsc(), columns=columns)
-        self._factors = np.sign(weights[self.numbers]) / mx.or_one(
-            mx.absolute(rows) @ np.ones(columns.size)
-        )
+        self._factors = np.sign(weights[self.numbers]) / mx.or_one(mx.row_sums(rows))
         self._variables = np.flatnonzero(np.diff(rows.indptr))
         self._columns, self._count = columns, weights.size
         self.rows: Matrix = mx.scale(rows[:, self._variables], rows=self._factors)
@@ -60,7 +58,7 @@ class Support:
         for _ in range(_MOST_STEPS):
             live = np.flatnonzero(weights)
             B = mx.scale(equations[:, live], columns=weights[live])
-            B = mx.scale(B, rows=1 / mx.or_one(mx.absolute(B) @ np.ones(live.size)))
+            B = mx.scale(B, rows=1 / mx.or_one(mx.row_sums(B)))
             direction = random.standard_normal(live.size)
             direction -= kkt.least_norm(B, B @ direction)
             if deadline.expired or mx.largest(direction) < _SECOND_DIRECTION:

@@ -92,7 +92,7 @@ def _weighted_change(transposed: list[Matrix], freedom: Vector, target: Vector) 
     blocks = [block if mx.is_dense(block) else block.tocsc() for block in transposed]
     B = mx.scale(mx.stack(blocks), rows=freedom).T
     B = B if mx.is_dense(B) else B.tocsc()
-    unit = 1 / np.maximum(mx.absolute(B) @ np.ones(freedom.size), _LEAST_FREEDOM)
+    unit = 1 / np.maximum(mx.row_sums(B), _LEAST_FREEDOM)
     return freedom * least_norm(mx.scale(B, rows=unit), target * unit)
 
 
