@@ -13,6 +13,7 @@ lint: .venv/.installed
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+	.venv/bin/lint-imports
 
 paper: .venv/.installed
 	.venv/bin/python -m experiments.section5

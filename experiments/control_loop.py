@@ -9,7 +9,7 @@ import qpsolvers
 import scipy.sparse as sp
 
 import hqp_wrap
-from hqp_wrap.compare.generated import cart_mpc
+from hqp_wrap.batch.generated import cart_mpc
 
 from .common import Output, parser, timed
 

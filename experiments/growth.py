@@ -6,7 +6,7 @@ from itertools import product
 
 import hqp_wrap
 from hqp_wrap.backends import registry
-from hqp_wrap.compare.generated import cart_mpc, section5
+from hqp_wrap.batch.generated import cart_mpc, section5
 
 from .common import Output, in_fresh_process, parser, timed
 

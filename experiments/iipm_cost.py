@@ -4,7 +4,7 @@ import numpy as np
 
 import hqp_wrap
 from hqp_wrap.backends.iipm import Iipm
-from hqp_wrap.compare.generated import cart_mpc
+from hqp_wrap.batch.generated import cart_mpc
 
 from .common import Output, in_fresh_process, panels, parser
 from .iipm_iterations import banded

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 import hqp_wrap
 from hqp_wrap.backends.iipm import Iipm
-from hqp_wrap.compare.generated import section5
+from hqp_wrap.batch.generated import section5
 
 from .common import Output, panels, parser, span
 

@@ -8,7 +8,7 @@ import numpy as np
 
 import hqp_wrap
 from hqp_wrap.backends import registry
-from hqp_wrap.compare.generated import section5
+from hqp_wrap.batch.generated import section5
 
 from .common import Output, panels, parser, span, timed
 

@@ -1,13 +1,14 @@
 """Proved feasibility verdicts from any QP solver, through the homogeneous QP."""
 
+from . import _moved  # noqa: F401
 from ._version import __version__
 from .api import Solver, solve
 from .backends import Answer, Backend, Request
-from .compare import compare, solve_many
+from .batch import compare, solve_many
+from .engine.handoff import homogenize
 from .errors import ProblemError, ReadWarning
 from .explain import conflict, relax, verify
 from .files import read
-from .handoff import homogenize
 from .problem import Problem
 from .result import Certificate, Result, Status
 

@@ -3,14 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from . import convexity, tolerances
 from .backends import Backend
-from .deadline import Deadline
+from .engine.session import Session
 from .errors import ProblemError
-from .problem import Problem, changed, checked_block, snapshot
+from .model.deadline import Deadline
+from .model.settings import METHODS, TOL, Settings
+from .problem import Problem, snapshot
 from .result import Result
-from .settings import METHODS, Settings
-from .solver import Pipeline
 
 
 def solve(
@@ -25,7 +24,7 @@ def solve(
     *,
     backend: str | Backend | None = None,
     method: str | Sequence[str] = METHODS,
-    tol: float = tolerances.SOLUTION,
+    tol: float = TOL,
     time_limit: float | None = None,
     options: Mapping[str, Any] | None = None,
     form: str | None = None,
@@ -52,7 +51,7 @@ def solve(
         problem = snapshot(P)
     else:
         problem = Problem(P, q, G, h, A, b, lb, ub)
-    return Pipeline(settings).run(problem, None, deadline)
+    return Session(problem, settings).solve(deadline)
 
 
 class Solver:
@@ -62,14 +61,13 @@ class Solver:
     """
 
     def __init__(self, problem: Problem, **settings: Any) -> None:
-        self._pipeline = Pipeline(Settings(**settings))
-        self._problem = snapshot(problem)
-        self._convexity = convexity.examine(self._problem.P, self._problem.A)
+        self._session = Session(snapshot(problem), Settings(**settings))
+        self._session.examine()
 
     @property
     def problem(self) -> Problem:
         """A copy of the problem as it now stands."""
-        return snapshot(self._problem)
+        return snapshot(self._session.problem)
 
     def update(
         self,
@@ -84,17 +82,7 @@ class Solver:
         ub: Any = None,
     ) -> None:
         """Replace the given blocks with others of the same shape. If one is refused, none is."""
-        given = {"P": P, "q": q, "G": G, "h": h, "A": A, "b": b, "lb": lb, "ub": ub}
-        blocks = {
-            block: checked_block(self._problem, block, values)
-            for block, values in given.items()
-            if values is not None
-        }
-        problem = changed(self._problem, **blocks)
-        if P is not None or A is not None:
-            self._convexity = convexity.examine(problem.P, problem.A)
-        self._problem = problem
+        self._session.update(P, q, G, h, A, b, lb, ub)
 
     def solve(self) -> Result:
-        deadline = Deadline(self._pipeline.settings.time_limit)
-        return self._pipeline.run(self._problem, self._convexity, deadline)
+        return self._session.solve(Deadline(self._session.settings.time_limit))

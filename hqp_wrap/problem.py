@@ -4,17 +4,17 @@ from collections.abc import Iterable
 from typing import Any, TypeVar
 
 import numpy as np
-import scipy.sparse as sp
 
-from . import inputs
-from . import matrices as mx
 from .errors import ProblemError
-from .matrices import Matrix, Vector
+from .linalg import matrices as mx
+from .linalg.matrices import Matrix, Vector
+from .model import inputs
+from .model.blocks import Blocks
+from .model.two_sided import TwoSidedRows
 from .result import Certificate, Result
-from .two_sided import TwoSidedRows
 
 T = TypeVar("T", Result, Certificate)
-BLOCKS = ("P", "q", "G", "h", "A", "b", "lb", "ub")
+BLOCKS = Blocks._fields
 _NAMES = ("variable_names", "inequality_names", "equality_names")
 
 
@@ -36,6 +36,7 @@ class Problem:
     inequality_names: tuple[str, ...] | None = None
     equality_names: tuple[str, ...] | None = None
     _two_sided: TwoSidedRows | None = None
+    _precision: float = inputs.DOUBLE  # of P as it came
 
     def __init__(
         self,
@@ -61,7 +62,7 @@ class Problem:
         if n == 0:
             raise ProblemError("q is empty: the problem has no variables")
         # An absent P must not cost n² zeros.
-        dense = not any(map(sp.issparse, (P, G, A))) and (P is not None or n <= mx.SMALL)
+        dense = not any(map(inputs.is_sparse, (P, G, A))) and (P is not None or n <= mx.SMALL)
         self.P: Matrix = inputs.hessian(P, n, dense)
         self.G: Matrix = inputs.matrix("G", G, n, dense)
         self.A: Matrix = inputs.matrix("A", A, n, dense)
@@ -73,10 +74,11 @@ class Problem:
                 raise ProblemError(f"{left} is given without its right-hand side {right}")
             if given is None and side is not None and inputs.vector(right, side).size:
                 raise ProblemError(f"{right} is given without its matrix {left}")
-        self.h: Vector = checked_block(self, "h", h)
-        self.b: Vector = checked_block(self, "b", b)
-        self.lb: Vector = checked_block(self, "lb", lb)
-        self.ub: Vector = checked_block(self, "ub", ub)
+        self.h: Vector = inputs.block_vector("h", h, self.G.shape[0])
+        self.b: Vector = inputs.block_vector("b", b, self.A.shape[0])
+        self.lb: Vector = inputs.block_vector("lb", lb, n)
+        self.ub: Vector = inputs.block_vector("ub", ub, n)
+        self._precision = inputs.precision(P)
         self.constant = float(inputs.finite_vector("constant", constant, 1, "constant terms")[0])
         self.name = str(name)
         self.variable_names = inputs.names("variable_names", variable_names, n)
@@ -95,15 +97,12 @@ class Problem:
         Results and certificates then have `row_multipliers`, one for each row of this A.
         """
         n = inputs.finite_vector("q", q).size
-        dense = not any(map(sp.issparse, (P, A)))
-        if P is not None:
-            P = inputs.matrix("P", P, n, dense)
-            rows, columns, values = mx.triplets(P)
-            if P.shape[0] == n and not values[rows > columns].any():
-                P = P + (np.triu(P, 1) if dense else sp.triu(P, 1)).T
+        dense = not any(map(inputs.is_sparse, (P, A)))
         if A is not None and l is None and u is None:
             raise ProblemError("A is given without l or u")
-        return from_two_sided(P, q, inputs.matrix("A", A, n, dense), l, u)
+        return from_two_sided(
+            inputs.mirrored(P, n, dense), q, inputs.matrix("A", A, n, dense), l, u
+        )
 
     def objective(self, x: Any) -> float:
         """The objective at x, with the constant term."""
@@ -125,36 +124,10 @@ class Problem:
         )
 
 
-def checked_block(problem: Problem, block: str, values: Any) -> Any:
-    """New values for one block, checked against the problem's shape."""
-    n = problem.q.size
-    if block == "q":
-        return inputs.finite_vector("q", values, n, "variables")
-    if block == "b":
-        return inputs.finite_vector(
-            "b", () if values is None else values, problem.A.shape[0], "rows in A"
-        )
-    if block == "h":
-        return inputs.limit_vector("h", values, problem.G.shape[0], "rows in G", np.inf)
-    if block in ("lb", "ub"):
-        return inputs.limit_vector(
-            block, values, n, "variables", -np.inf if block == "lb" else np.inf
-        )
-    dense = mx.is_dense(problem.P)
-    if block == "P":
-        return inputs.hessian(values, n, dense)
-    matrix, rows = inputs.matrix(block, values, n, dense), getattr(problem, block).shape[0]
-    if matrix.shape[0] != rows:
-        raise ProblemError(f"{block} has {matrix.shape[0]} rows, but the problem's has {rows}")
-    return matrix
-
-
-def trusted(
-    P: Matrix, q: Vector, G: Matrix, h: Vector, A: Matrix, b: Vector, lb: Vector, ub: Vector
-) -> Problem:
+def trusted(data: Blocks, **labels: Any) -> Problem:
     """A problem from blocks that the package made: neither checked nor copied."""
     problem = object.__new__(Problem)
-    problem.__dict__ = {"P": P, "q": q, "G": G, "h": h, "A": A, "b": b, "lb": lb, "ub": ub}
+    problem.__dict__ = data._asdict() | labels
     return problem
 
 
@@ -175,8 +148,10 @@ def snapshot(source: Any) -> Problem:
     if not isinstance(source, Problem):
         return Problem(*blocks)
     labels = {key: getattr(source, key) for key in ("constant", "name", *_NAMES)}
+    copy = Problem(*blocks, **labels)
+    precision = max(copy._precision, source._precision)
     return changed(
-        Problem(*blocks, **labels), maximize=source.maximize, _two_sided=source._two_sided
+        copy, maximize=source.maximize, _two_sided=source._two_sided, _precision=precision
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .errors import ProblemError
-from .matrices import Vector
+from .linalg.matrices import Vector
 
 
 class Status(StrEnum):

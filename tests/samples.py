@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import hqp_wrap
 from hqp_wrap.backends import registry
+from hqp_wrap.model.blocks import Blocks
 
 ROOT = Path(__file__).parent.parent
 DISPATCH = ROOT / "examples" / "dispatch.lp"
@@ -73,8 +74,12 @@ class Scripted:
         return self.action(problem, request)
 
 
+def bare(backend, problem, request):
+    return registry.factory(backend)().solve(Blocks.of(problem), request)
+
+
 def with_piqp(problem, request):
-    return registry.factory("piqp")().solve(problem, request)
+    return bare("piqp", problem, request)
 
 
 def segfault(problem, request):

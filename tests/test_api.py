@@ -3,13 +3,15 @@
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 
+import hqp_wrap
 from hqp_wrap import Problem, ProblemError, Solver, solve
-from hqp_wrap.compare.generated import cart_mpc
+from hqp_wrap.batch.generated import cart_mpc
 
 from .builders import as_sparse, assert_proved, with_solution
 from .samples import feasible, seeds
@@ -68,12 +70,12 @@ def test_a_refused_update_changes_nothing(bad):
 def test_the_workspace_is_kept_and_earlier_results_are_not(backend):
     solver, q = Solver(feasible(), backend=backend), np.array([-1.5, -1.0])
     first = solver.solve()
-    native = solver._pipeline._runner._slots["single-hqp"]._solver
+    native = solver._session._pipeline._runner.slot("single-hqp")._backend._solver
     solver.update(q=q)
     q[:] = np.nan
     np.testing.assert_allclose(solver.solve().x, [0.75, 0.25], atol=1e-5)
     np.testing.assert_allclose(first.x, [0.25, 0.75], atol=1e-5)
-    assert solver._pipeline._runner._slots["single-hqp"]._solver is native
+    assert solver._session._pipeline._runner.slot("single-hqp")._backend._solver is native
 
 
 @pytest.mark.parametrize("backend", ["osqp", "daqp"])
@@ -85,10 +87,10 @@ def test_it_starts_warm(backend):
 def test_a_child_node_has_its_parents_centre():
     solver = Solver(Problem(np.eye(2), [-1, -1], A=[[1, 2]], b=[1], lb=0, ub=1))
     solver.solve()
-    centre = solver._pipeline._workspace.centre()
+    centre = solver._session._pipeline._step.centre()
     solver.update(lb=[1, 0])
     np.testing.assert_allclose(solver.solve().x, [1, 0], atol=1e-5)
-    assert solver._pipeline._workspace.centre() is centre
+    assert solver._session._pipeline._step.centre() is centre
 
 
 def test_separate_solvers_in_separate_threads():
@@ -123,9 +125,39 @@ def test_importing_loads_no_solver():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 
-def test_functions_are_not_shadowed_by_their_modules():
-    import hqp_wrap.compare.generated
-    import hqp_wrap.homogenize
-    import hqp_wrap.verify
+def test_no_module_has_the_name_of_a_public_function():
+    files = Path(hqp_wrap.__file__).parent.rglob("*.py")
+    modules = {name for file in files for name in (file.stem, file.parent.name)}
+    assert modules.isdisjoint(hqp_wrap.__all__)
 
-    assert all(callable(getattr(hqp_wrap, name)) for name in hqp_wrap.__all__ if name[0] != "_")
+
+def test_results_pickled_by_the_first_release_load():
+    code = """
+import pickle, sys
+old = pickle.loads(open(sys.argv[1], "rb").read())
+import hqp_wrap
+assert hqp_wrap.verify(old["problem"], old["infeasible"]) and old["verification"].exact
+assert hqp_wrap.solve(old["conflict"].problem).certificate.row_multipliers is not None
+assert old["conflict"].members[0].name in str(old["conflict"]) + repr(old["conflict"].members)
+assert hqp_wrap.solve(old["mend"].problem).status == "optimal" and str(old["mend"])
+assert abs(old["comparison"].rows[0]["objective"] + 0.5) < 1e-9
+"""
+    subprocess.run(
+        [sys.executable, "-c", code, Path(__file__).parent / "release1.pickle"], check=True
+    )
+
+
+@pytest.mark.parametrize("method", ["hqp", "direct"])
+@pytest.mark.parametrize("backend", ["piqp", "osqp"])
+def test_a_step_constructs_no_problem_and_no_sparse_matrix(backend, method, monkeypatch):
+    problem, steps = cart_mpc(20, 1.0, 0.5), [cart_mpc(20, 1.0, v).b for v in (0.51, 0.52, 0.53)]
+    solver = Solver(problem, backend=backend, method=method)
+    for _ in range(4):
+        solver.solve()
+    expected = solve(cart_mpc(20, 1.0, 0.53)).objective
+    monkeypatch.setattr(Problem, "__init__", None)
+    monkeypatch.setattr(type(problem.A), "__init__", None)
+    for b in steps:
+        solver.update(b=b, A=problem.A if method == "direct" else None)
+        result = solver.solve()
+    assert result.objective == pytest.approx(expected, rel=1e-6)

@@ -6,7 +6,7 @@ import pytest
 
 from examples import branch_and_bound, mpc
 from experiments import section5
-from hqp_wrap.compare import generated
+from hqp_wrap.batch import generated
 
 from .samples import ROOT
 

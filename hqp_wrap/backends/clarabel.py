@@ -3,7 +3,7 @@
 import clarabel
 import numpy as np
 
-from ..problem import Problem
+from ..model.blocks import Blocks
 from .conversions import as_sparse, bounds_as_rows, sparse_rows, triangle
 from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Request
 
@@ -18,14 +18,15 @@ _STATUSES = {
 
 class Clarabel:
     name = "clarabel"
-    prints = "never"
+    is_quiet = True
 
-    def solve(self, problem: Problem, request: Request) -> Answer:
+    def solve(self, problem: Blocks, request: Request) -> Answer:
         conic, bound_rows = bounds_as_rows(as_sparse(problem))
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         settings.max_threads = 1  # its thread pool does not survive a fork
-        settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = request.tol
+        if not request.own_settings:
+            settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = request.tol
         if request.time_limit is not None:
             settings.time_limit = request.time_limit
         for key, value in request.options.items():

@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from .. import matrices as mx
-from ..matrices import Matrix, Vector
-from ..problem import Problem, trusted
+from ..linalg import matrices as mx
+from ..linalg.matrices import Matrix, Vector
+from ..model.blocks import Blocks
 
 _DENSE_COPIES = 8  # solvers and their wrappers hold about this many arrays of the problem's size
 _MEMORY_SHARE = 0.25
 _ASSUMED_MEMORY = 8 * 2**30
 
 
-def two_sided(problem: Problem) -> tuple[Vector, Vector]:
+def two_sided(problem: Blocks) -> tuple[Vector, Vector]:
     """l and u of l ≤ [A; G]x ≤ u."""
     no_limit = np.full(problem.h.size, -np.inf)
     return np.concatenate([problem.b, no_limit]), np.concatenate([problem.b, problem.h])
 
 
-def sparse_rows(problem: Problem) -> Matrix:
+def sparse_rows(problem: Blocks) -> Matrix:
     """A above G, without the stored zeros that keep an HQP's pattern fixed and slow MUMPS down."""
     rows = mx.to_sparse(mx.stack([problem.A, problem.G])).copy()
     rows.eliminate_zeros()
@@ -33,7 +33,7 @@ def triangle(P: Matrix, upper: bool) -> Matrix:
     return mx.from_triplets(rows[keep], columns[keep], values[keep], P.shape)
 
 
-def bounds_as_rows(problem: Problem) -> tuple[Problem, Matrix]:
+def bounds_as_rows(problem: Blocks) -> tuple[Blocks, Matrix]:
     """The problem with its finite bounds at the end of G, and B with z_box = B'(their z)."""
     lower, upper = np.flatnonzero(np.isfinite(problem.lb)), np.flatnonzero(np.isfinite(problem.ub))
     n, signs = problem.q.size, np.repeat([-1.0, 1.0], [lower.size, upper.size])
@@ -41,10 +41,10 @@ def bounds_as_rows(problem: Problem) -> tuple[Problem, Matrix]:
     G = mx.stack([problem.G, B])
     h = np.concatenate([problem.h, -problem.lb[lower], problem.ub[upper]])
     free = np.full(n, np.inf)
-    return trusted(problem.P, problem.q, G, h, problem.A, problem.b, -free, free), B
+    return Blocks(problem.P, problem.q, G, h, problem.A, problem.b, -free, free), B
 
 
-def as_dense(problem: Problem) -> Problem:
+def as_dense(problem: Blocks) -> Blocks:
     """For a dense-only solver. Refuses, before allocating, a problem that would not fit."""
     if mx.is_dense(problem.P):
         return problem
@@ -58,13 +58,13 @@ def as_dense(problem: Problem) -> Problem:
     return _converted(problem, mx.to_dense)
 
 
-def as_sparse(problem: Problem) -> Problem:
+def as_sparse(problem: Blocks) -> Blocks:
     return _converted(problem, mx.to_sparse)
 
 
-def _converted(problem: Problem, convert: Any) -> Problem:
+def _converted(problem: Blocks, convert: Any) -> Blocks:
     P, G, A = map(convert, (problem.P, problem.G, problem.A))
-    return trusted(P, problem.q, G, problem.h, A, problem.b, problem.lb, problem.ub)
+    return Blocks(P, problem.q, G, problem.h, A, problem.b, problem.lb, problem.ub)
 
 
 def _memory() -> int:

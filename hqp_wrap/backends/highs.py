@@ -5,8 +5,8 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ..matrices import Matrix, Vector
-from ..problem import Problem
+from ..linalg.matrices import Matrix, Vector
+from ..model.blocks import Blocks
 from .conversions import sparse_rows, triangle, two_sided
 from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Request
 
@@ -24,7 +24,7 @@ _QP_ITERATIONS_PER_CONSTRAINT = 200  # its active-set method can cycle
 class Highs:
     name = "highs"
 
-    def solve(self, problem: Problem, request: Request) -> Answer:
+    def solve(self, problem: Blocks, request: Request) -> Answer:
         highs = highspy.Highs()
         for key, value in (_settings(problem, request) | dict(request.options)).items():
             if highs.setOptionValue(key, value) != highspy.HighsStatus.kOk:
@@ -47,7 +47,7 @@ class Highs:
         return Answer(status, x, y, z, z_box, iterations, message)
 
 
-def highs_model(problem: Problem, rows: Matrix, lower: Vector, upper: Vector) -> Any:
+def highs_model(problem: Blocks, rows: Matrix, lower: Vector, upper: Vector) -> Any:
     """The problem's objective and bounds, with the sparse rows lower ≤ rows·x ≤ upper."""
     model = highspy.HighsModel()
     lp = model.lp_
@@ -65,14 +65,15 @@ def _fill(target: Any, matrix: Matrix) -> None:
     target.start_, target.index_, target.value_ = matrix.indptr, matrix.indices, matrix.data
 
 
-def _settings(problem: Problem, request: Request) -> dict[str, Any]:
+def _settings(problem: Blocks, request: Request) -> dict[str, Any]:
     constraints = problem.q.size + problem.b.size + problem.h.size
     settings: dict[str, Any] = {
         "output_flag": False,
-        "primal_feasibility_tolerance": max(request.tol, _FINEST),
-        "dual_feasibility_tolerance": max(request.tol, _FINEST),
         "qp_iteration_limit": min(_QP_ITERATIONS_PER_CONSTRAINT * constraints, 2**31 - 1),
     }
+    if not request.own_settings:
+        for kind in ("primal", "dual"):
+            settings[f"{kind}_feasibility_tolerance"] = max(request.tol, _FINEST)
     if request.time_limit is not None:
         settings["time_limit"] = request.time_limit
     return settings

@@ -6,10 +6,10 @@ from typing import Any
 import cyipopt
 import numpy as np
 
-from .. import matrices as mx
-from ..deadline import Deadline
-from ..matrices import Indices, Vector
-from ..problem import Problem
+from ..linalg import matrices as mx
+from ..linalg.matrices import Indices, Vector
+from ..model.blocks import Blocks
+from ..model.deadline import Deadline
 from .conversions import sparse_rows, triangle, two_sided
 from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Request
 
@@ -25,7 +25,7 @@ _COLLAPSED = 1e-6  # an HQP's iterate this close to τ = 0 is worth a look
 class _Callbacks:
     """The QP as the nonlinear program that cyipopt expects."""
 
-    def __init__(self, problem: Problem, request: Request) -> None:
+    def __init__(self, problem: Blocks, request: Request) -> None:
         self._P, self._q, self._rows = problem.P, problem.q, sparse_rows(problem)
         self._jacobian = mx.triplets(self._rows)
         self._hessian = mx.triplets(triangle(problem.P, upper=False))
@@ -70,16 +70,20 @@ class _Callbacks:
         *_: Any,
     ) -> bool:
         self.history.append({"iteration": iteration, "primal": primal, "dual": dual, "mu": mu})
-        if self._request.homogeneous and _SHOWS_ITERATES:
+        if _SHOWS_ITERATES:
             self._offer_iterate(iteration)
         # max_wall_time needs IPOPT 3.14, and would begin an iteration that it has no time for.
         last, self._clock = self._clock, perf_counter()
         return not self.accepted and self._deadline.remaining > self._clock - last
 
     def _offer_iterate(self, iteration: int) -> None:
-        """With no interior, IPOPT's last iterations are its slowest, and often add nothing."""
+        """With no interior, IPOPT's last iterations are its slowest, and often add nothing.
+
+        Nor does it notice when its iterates run off along a ray.
+        """
         is_checkpoint = iteration >= self._next_polish
-        if not (is_checkpoint or self.history[-1]["primal"] < _COLLAPSED):
+        may_have_collapsed = self._request.homogeneous and self.history[-1]["primal"] < _COLLAPSED
+        if not (is_checkpoint or may_have_collapsed):
             return
         if (now := self.nlp.get_current_iterate()) is None:
             return
@@ -99,9 +103,9 @@ class _Callbacks:
 class Ipopt:
     name = "ipopt"
     mehrotra = "no"
-    needs_independent_rows = True
+    needs_independent_rows = offers_iterates = True
 
-    def solve(self, problem: Problem, request: Request) -> Answer:
+    def solve(self, problem: Blocks, request: Request) -> Answer:
         callbacks = _Callbacks(problem, request)
         lower, upper = two_sided(problem)
         m = problem.b.size
@@ -133,12 +137,13 @@ class Ipopt:
             "print_level": 0,
             "sb": "yes",
             "option_file_name": "",  # or a stray ipopt.opt would change the run
-            "tol": request.tol,
             "mehrotra_algorithm": self.mehrotra,
             "hessian_constant": "yes",
             "jac_c_constant": "yes",
             "jac_d_constant": "yes",
         }
+        if not request.own_settings:
+            settings["tol"] = request.tol
         if request.retry:
             # An infeasible problem's HQP has no interior. The default relaxation of the bounds
             # gives it one, which is quicker but less exact.
@@ -153,6 +158,7 @@ class IpoptMehrotra(Ipopt):
 
 def _set_option(nlp: Any, key: str, value: Any) -> None:
     """IPOPT's options are typed: 0 is not a real number, and True is not "yes"."""
+    value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, bool):
         value = "yes" if value else "no"
     for spelling in (value, float(value)) if isinstance(value, int) else (value,):

@@ -1,17 +1,19 @@
 """OSQP through its own API, run in growing stages so that it stops at the first usable iterate."""
 
-from dataclasses import replace
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 import osqp
 
-from .. import matrices as mx
-from ..deadline import Deadline
-from ..matrices import Matrix, Vector
-from ..problem import Problem
-from .conversions import two_sided
+from ..linalg import matrices as mx
+from ..linalg.matrices import Matrix, Vector
+from ..linalg.pattern import Pattern
+from ..model.blocks import Blocks
+from ..model.deadline import Deadline
 from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Request
+from .ranges import Ranges
+from .silence import silenced
 
 _STATUSES = {
     "OSQP_SOLVED": SOLVED,
@@ -24,131 +26,183 @@ _STATUSES = {
     "OSQP_TIME_LIMIT_REACHED": LIMIT,
 }
 _NAMES = {int(status): status.name for status in osqp.SolverStatus}
-_SHORT_STAGE, _FEW = 100, 400  # iterations; past a few, each stage doubles the total
-_COLLAPSED = 1e-4  # an HQP's iterate this close to τ = 0 is worth a look at once
+_FIRST_STAGE = 400  # iterations; each later stage doubles the total
+# An HQP converges slowly. In a sequence, its iterate is polished after this many iterations times
+# nonzeros, which is about what a polish costs. So it is as soon as τ collapses.
+_POLISH_COST, _SHORT_STAGE, _COLLAPSED = 300_000, 100, 1e-4
 _MOST_ITERATIONS = 200_000
-_FIRST_SLACK = 10.0  # the first stage stops at this multiple of the tolerance
-_TIGHTENING = 100.0
-_RAY_TOLERANCES = (1e-4, 1e-7, 1e-10, 1e-15)  # the last switches OSQP's own detection off
+_TIGHTENING = 30.0
+_RAY_TOLERANCES: tuple[float, ...] = (1e-4, 1e-7, 1e-10, 1e-15)  # the last detects nothing
 _NO_LIMIT = 1e10
+_INFINITY = 1e30
 _RHO = 0.1  # OSQP's default
 
 
-class _Data:
-    """A problem as OSQP's P, A, l and u. Problems with the same pattern share its layout."""
+class _Layout:
+    """From a problem to OSQP's P, q, A, l and u and back, for any problem with the same pattern."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.bounded = np.flatnonzero(np.isfinite(problem.lb) | np.isfinite(problem.ub))
+    def __init__(self, problem: Blocks, request: Request) -> None:
         n, m = problem.q.size, problem.b.size
-        P, A, G = (mx.triplets(matrix)[:2] for matrix in (problem.P, problem.A, problem.G))
-        self._places = P, A, G
-        above = np.flatnonzero(P[0] <= P[1])
-        self._P = mx.from_triplets(P[0][above], P[1][above], above + 1.0, (n, n))
-        first_bound = m + problem.h.size
-        rows = np.concatenate([A[0], G[0] + m, first_bound + np.arange(self.bounded.size)])
-        columns = np.concatenate([A[1], G[1], self.bounded])
-        shape = (first_bound + self.bounded.size, n)
-        self._rows = mx.from_triplets(rows, columns, np.arange(1.0, rows.size + 1), shape)
-        self._orders = [matrix.data.astype(np.intp) - 1 for matrix in (self._P, self._rows)]
+        # Measured from τ = 1, an HQP has no linear term in θ to swamp OSQP's tolerances and its ρ.
+        self.origin = np.append(np.zeros(n - 1), 1.0) if request.homogeneous else None
+        self._ranges = None if request.homogeneous else Ranges.of(problem.G)
+        if self._ranges and not self._ranges.overlap(problem.h):
+            self._ranges = None
+        self._bounded = np.flatnonzero(np.isfinite(problem.lb) | np.isfinite(problem.ub))
+        G_rows = self._G(problem).shape[0]
+        self._first_G, self._first_bound, self.size = m, m + G_rows, m + G_rows + self._bounded.size
+        self._places = [mx.triplets(M)[:2] for M in (problem.P, problem.A, self._G(problem))]
+        P, A, G = self._places
+        self._above = np.flatnonzero(P[0] <= P[1])
+        self.P = Pattern(P[0][self._above], P[1][self._above], (n, n))
+        rows = np.concatenate([A[0], G[0] + m, np.arange(self._first_bound, self.size)])
+        self.rows = Pattern(rows, np.concatenate([A[1], G[1], self._bounded]), (self.size, n))
+        self.nonzeros = rows.size + P[0].size + n
+        self._ones, self._no_limits = np.ones(self._bounded.size), np.full(G_rows, -np.inf)
 
-    def fits(self, problem: Problem) -> bool:
-        old = self.problem
-        if old.lb is not problem.lb or old.ub is not problem.ub:
-            bounded = np.flatnonzero(np.isfinite(problem.lb) | np.isfinite(problem.ub))
-            if not np.array_equal(bounded, self.bounded):
+    def fits(self, new: Blocks, old: Blocks) -> bool:
+        if new.lb is not old.lb or new.ub is not old.ub:
+            bounded = np.flatnonzero(np.isfinite(new.lb) | np.isfinite(new.ub))
+            if not np.array_equal(bounded, self._bounded):
                 return False
-        for block, places in zip("PAG", self._places, strict=True):
-            matrix = getattr(problem, block)
-            if not mx.same_pattern(matrix, getattr(old, block)):
+        if self._ranges and new.h is not old.h and not self._ranges.overlap(new.h):
+            return False  # OSQP refuses l > u
+        for k, (matrix, loaded) in enumerate(((new.P, old.P), (new.A, old.A), (new.G, old.G))):
+            if matrix is loaded:
+                continue
+            if not mx.same_pattern(matrix, loaded):
                 return False
-            if mx.is_dense(matrix) and np.count_nonzero(matrix[places]) < np.count_nonzero(matrix):
+            if k == 2 and self._ranges and not self._ranges.hold_for(matrix):
+                return False
+            if mx.is_dense(matrix := self._G(new) if k == 2 else matrix) and (
+                np.count_nonzero(self._entries(k, matrix)) < np.count_nonzero(matrix)
+            ):
                 return False
         return True
 
-    def matrices(self, problem: Problem) -> tuple[Matrix, Matrix]:
-        P, A, G = (
-            matrix[places] if mx.is_dense(matrix) else matrix.data
-            for matrix, places in zip((problem.P, problem.A, problem.G), self._places, strict=True)
-        )
-        rows = np.concatenate([A, G, np.ones(self.bounded.size)])
-        P_order, rows_order = self._orders
-        return mx.with_values(self._P, P[P_order]), mx.with_values(self._rows, rows[rows_order])
+    def of_P(self, problem: Blocks) -> Vector:
+        return self._entries(0, problem.P)[self._above]
 
-    def sides(self, problem: Problem) -> tuple[Vector, Vector]:
-        lower, upper = two_sided(problem)
-        bounds = problem.lb[self.bounded], problem.ub[self.bounded]
-        return np.concatenate([lower, bounds[0]]), np.concatenate([upper, bounds[1]])
+    def of_rows(self, problem: Blocks) -> Vector:
+        on_A, on_G = self._entries(1, problem.A), self._entries(2, self._G(problem))
+        return np.concatenate((on_A, on_G, self._ones))
+
+    def vectors(self, problem: Blocks) -> dict[str, Vector]:
+        (P, q, G, h, A, b, lb, ub), origin, bounded = problem, self.origin, self._bounded
+        if origin is not None:
+            q, h, lb = q + P.dot(origin), h - G.dot(origin), lb - origin
+            b = b - A.dot(origin) if b.size else b
+        l, u = self._ranges.sides(h) if self._ranges else (self._no_limits, h)
+        if b.size or bounded.size:
+            l, u = np.concatenate((b, l, lb[bounded])), np.concatenate((b, u, ub[bounded]))
+        return {"q": q, "l": np.maximum(l, -_INFINITY), "u": np.minimum(u, _INFINITY)}
+
+    def multipliers(self, of_rows: Vector, n: int) -> tuple[Vector, Vector, Vector]:
+        z, z_box = of_rows[self._first_G : self._first_bound], np.zeros(n)
+        if self._bounded.size:
+            z_box[self._bounded] = of_rows[self._first_bound :]
+        if self._ranges:
+            z = np.maximum(self._ranges.multipliers(-z, z), 0.0)
+        return of_rows[: self._first_G], z, z_box
+
+    def _G(self, problem: Blocks) -> Matrix:
+        return self._ranges.rows(problem.G) if self._ranges else problem.G
+
+    def _entries(self, block: int, matrix: Matrix) -> Vector:
+        return matrix[self._places[block]] if mx.is_dense(matrix) else matrix.data
 
 
 class Osqp:
     name = "osqp"
-    prints = "through Python"
+    is_tidy = offers_iterates = True
+    is_quiet = True  # it complains only when it is handed matrices, and that is muted below
 
     def __init__(self) -> None:
         self._solver: Any = None
+        self._loaded: Any = None
         self._settings: dict[str, Any] = {}
 
-    def solve(self, problem: Problem, request: Request) -> Answer:
+    def solve(self, problem: Blocks, request: Request) -> Answer:
         options = dict(request.options)
+        if request.own_settings:
+            self._load(problem, request, options)
+            return self._run(problem, {"time_limit": request.time_limit or _NO_LIMIT}, options)
         most = options.pop("max_iter", _MOST_ITERATIONS)
         seconds = min(options.pop("time_limit", _NO_LIMIT), request.time_limit or _NO_LIMIT)
         deadline = Deadline(seconds if seconds < _NO_LIMIT else None)
-        self._load(problem, request.warm, options)
-        ray_tolerances = list(_RAY_TOLERANCES[-1:] if request.homogeneous else _RAY_TOLERANCES)
-        tol, done = request.tol * _FIRST_SLACK, 0
+        self._load(problem, request, options)
+        ray_tolerances = _RAY_TOLERANCES[-1:] if request.homogeneous else _RAY_TOLERANCES
+        tol, done, first = request.tol, 0, _FIRST_STAGE
+        if request.homogeneous:
+            first = min(max(_POLISH_COST // self._layout.nonzeros // 25 * 25, _SHORT_STAGE), first)
         while True:
             stage = {
                 "eps_abs": tol,
                 "eps_rel": tol,
                 "eps_prim_inf": ray_tolerances[0],
                 "eps_dual_inf": ray_tolerances[0],
-                "max_iter": min(_SHORT_STAGE if done < _FEW else done, most - done),
-                "time_limit": min(max(deadline.remaining, 1e-6), _NO_LIMIT),
+                "max_iter": min(max(first, done), most - done),
+                "time_limit": max(deadline.remaining, 1e-6) if deadline.limited else _NO_LIMIT,
             }
-            answer = self._run(problem, {k: v for k, v in stage.items() if k not in options})
-            done += answer.iterations or 1
-            answer = replace(answer, iterations=done)
+            answer = self._run(problem, stage, options)
+            answer.iterations = done = done + (answer.iterations or 1)
             if answer.status == SOLVED:
-                exhausted = tol <= request.tol / _TIGHTENING or "eps_abs" in options
+                exhausted = tol <= request.tol / _TIGHTENING**2 or "eps_abs" in options
                 tol /= _TIGHTENING
             elif answer.status in (INFEASIBLE, UNBOUNDED):
-                ray_tolerances.pop(0)
-                exhausted = not ray_tolerances
+                exhausted = not (ray_tolerances := ray_tolerances[1:])
             else:
                 exhausted = answer.status == FAILED
             if exhausted or done >= most or deadline.expired:
                 return answer
             # While iterations are few, more of them cost less than a polish.
-            collapsed = request.homogeneous and answer.x is not None and answer.x[-1] < _COLLAPSED
-            polish = done >= _FEW or collapsed
-            if (polish or answer.status != LIMIT) and request.accept(answer, polish):
+            polish = done >= _FIRST_STAGE or answer.status in (INFEASIBLE, UNBOUNDED)
+            if request.homogeneous and answer.status == LIMIT:
+                polish = polish or request.warm or answer.x[-1] < _COLLAPSED
+            if request.accept(answer, polish):
                 return answer
 
-    def _load(self, problem: Problem, warm: bool, options: dict[str, Any]) -> None:
+    def _load(self, new: Blocks, request: Request, options: dict[str, Any]) -> None:
         """Hand over the data, keeping the workspace if the pattern is the same."""
-        reusable = self._solver is not None and self._data.fits(problem)
-        if not reusable:
-            self._data: _Data = _Data(problem)
-        (P, A), (l, u) = self._data.matrices(problem), self._data.sides(problem)
-        values = {"q": problem.q, "l": l, "u": u, "Px": P.data, "Ax": A.data}
-        if reusable:
-            news = {k: new for k, new in values.items() if np.count_nonzero(new != self._values[k])}
-            self._solver.update(**(news | {"l": l, "u": u} if news.keys() & {"l", "u"} else news))
-            if not warm:
-                self._solver.warm_start(np.zeros(problem.q.size), np.zeros(l.size))
-                self._solver.update_settings(rho=options.get("rho", _RHO))
-        else:
-            self._solver, self._settings = osqp.OSQP(), {}
-            self._solver.setup(P, problem.q, A, l, u, **({"verbose": False} | options))
-        self._values: dict[str, Vector] = values
+        old, self._loaded, self._has_status = self._loaded, new, False
+        if old is None or not self._layout.fits(new, old):
+            self._set_up(new, request, options)
+            return
+        layout = self._layout
+        self._native.update_data_vec(**(vectors := layout.vectors(new)))
+        self._q, P, A = vectors["q"], None, None
+        if new.A is not old.A or new.G is not old.G:
+            A = layout.rows.values(layout.of_rows(new))
+        if new.P is not old.P:
+            P = layout.P.values(layout.of_P(new))
+        if P is not None or A is not None:
+            with nullcontext() if P is None else silenced(native=False):
+                self._native.update_data_mat(P_x=P, P_i=None, A_x=A, A_i=None)
+        if not request.warm:
+            self._solver.warm_start(np.zeros(new.q.size), np.zeros(layout.size))
+            self._solver.update_settings(rho=options.get("rho", _RHO))
 
-    def _run(self, problem: Problem, settings: dict[str, Any]) -> Answer:
+    def _set_up(self, problem: Blocks, request: Request, options: dict[str, Any]) -> None:
+        self._layout: _Layout = _Layout(problem, request)
+        layout, self._solver, self._settings = self._layout, osqp.OSQP(), {}
+        P, A = layout.P.filled(layout.of_P(problem)), layout.rows.filled(layout.of_rows(problem))
+        vectors = layout.vectors(problem)
+        self._q = vectors["q"]
+        with nullcontext() if options.get("verbose") else silenced(native=False):
+            self._solver.setup(P=P, A=A, **vectors, **({"verbose": False} | options))
+        # The Python class copies every statistic at every solve, which a control loop would feel.
+        self._native: Any = self._solver._solver
+
+    def _run(self, problem: Blocks, settings: dict[str, Any], options: dict[str, Any]) -> Answer:
         if settings != self._settings:
-            self._solver.update_settings(**settings)
+            self._solver.update_settings(**{k: v for k, v in settings.items() if k not in options})
             self._settings = settings
-        found = self._solver.solve(raise_error=False)
-        name = _NAMES[found.info.status_val]
+        # Only an update clears the last status, and a stage that runs out would report that again.
+        if self._has_status:
+            self._native.update_data_vec(q=self._q, l=None, u=None)
+        self._native.solve()
+        found, info, self._has_status = self._native.solution, self._native.info, True
+        name = _NAMES[info.status_val]
         if name == "OSQP_SIGINT":  # OSQP takes Ctrl-C for itself
             raise KeyboardInterrupt
         status, x, multipliers = _STATUSES.get(name, FAILED), found.x, found.y
@@ -156,8 +210,7 @@ class Osqp:
             x, multipliers = None, found.prim_inf_cert
         elif status == UNBOUNDED:
             x, multipliers = found.dual_inf_cert, np.zeros(multipliers.size)
-        m, rows = problem.b.size, problem.b.size + problem.h.size
-        z_box = np.zeros(problem.q.size)
-        z_box[self._data.bounded] = multipliers[rows:]
-        y, z = multipliers[:m], multipliers[m:rows]
-        return Answer(status, x, y, z, z_box, found.info.iter, found.info.status)
+        elif self._layout.origin is not None:
+            x = x + self._layout.origin
+        y, z, z_box = self._layout.multipliers(multipliers, problem.q.size)
+        return Answer(status, x, y, z, z_box, info.iter, info.status)

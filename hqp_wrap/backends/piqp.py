@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import piqp
 
-from .. import matrices as mx
-from ..problem import Problem
+from ..linalg import matrices as mx
+from ..model.blocks import Blocks
 from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Request
+from .ranges import Ranges
 
 _STATUSES = {
     "PIQP_SOLVED": SOLVED,
@@ -15,69 +16,122 @@ _STATUSES = {
     "PIQP_PRIMAL_INFEASIBLE": INFEASIBLE,
     "PIQP_DUAL_INFEASIBLE": UNBOUNDED,
 }
+_BY_STATUS = {
+    status.value: (_STATUSES.get(name, FAILED), name)
+    for name, status in piqp.Status.__members__.items()
+}
+_DENSE_KKT = piqp.KKTSolver.dense_cholesky
 
 # An HQP is equilibrated already, and PIQP's own scaling is led astray by τ's dense column. When
 # it stalls on one, the iterate is as good for polish after 120 iterations as after 250.
 _FIRST_HQP = {"preconditioner_iter": 0, "max_iter": 120}
+# After a solved step, the next is likely as easy, and steps nearer the boundary save a third of
+# the iterations. If they fail, it is solved again with PIQP's defaults.
+_BOLD, _CAUTIOUS = {"tau": 0.999999, "max_iter": 30}, {"tau": 0.99, "max_iter": 250}
 
 
 class Piqp:
     name = "piqp"
-    prints = "never"
+    is_quiet = is_tidy = True
 
     def __init__(self) -> None:
         self._solver: Any = None
-        self._loaded: tuple[Problem, tuple[float, bool]] | None = None
+        self._loaded: Blocks | None = None
+        self._mode, self._may_be_bold = (0.0, False), True
 
-    def solve(self, problem: Problem, request: Request) -> Answer:
-        accuracy = (request.tol, request.retry)
-        if self._loaded and self._loaded[1] == accuracy and _same_shape(self._loaded[0], problem):
-            self._solver.update(*_arguments(problem, self._loaded[0]))
-        else:
-            self._solver = piqp.DenseSolver() if mx.is_dense(problem.P) else piqp.SparseSolver()
-            for key, value in (_settings(request) | dict(request.options)).items():
-                setattr(self._solver.settings, key, value)
-            self._solver.setup(*_arguments(problem, None))
-        self._loaded = (problem, accuracy)
-        status = self._solver.solve().name
-        if status == "PIQP_INVALID_SETTINGS":
+    def solve(self, problem: Blocks, request: Request) -> Answer:
+        if self._loaded is None or not self._update(problem):
+            self._set_up(problem, request)
+        self._loaded = problem
+        status, name = self._run(request, request.warm and self._may_be_bold)
+        wasted = 0
+        if status != SOLVED and self._mode[1]:
+            wasted = self._info.iter
+            status, name = self._run(request, False)
+            self._may_be_bold = status != SOLVED
+        if name == "PIQP_INVALID_SETTINGS":
             raise ValueError("a setting is out of its range")
-        found = self._solver.result
-        z_box = found.z_bu - found.z_bl
-        claim = _STATUSES.get(status, FAILED)
-        return Answer(claim, found.x, found.y, found.z_u, z_box, found.info.iter, status)
+        found = self._result
+        y = found.y if problem.b.size else problem.b
+        z = self._ranges.multipliers(found.z_l, found.z_u) if self._ranges else found.z_u
+        z_box = found.z_bu - found.z_bl if self._is_bounded else self._no_multipliers
+        return Answer(status, found.x, y, z, z_box, wasted + self._info.iter, name)
+
+    def _run(self, request: Request, bold: bool) -> tuple[str, str]:
+        if (mode := (request.tol, bold)) != self._mode:
+            for key, value in (
+                _settings(request) | (_BOLD if bold else {}) | self._options
+            ).items():
+                setattr(self._solver.settings, key, value)
+            self._mode = mode
+        return _BY_STATUS[self._solver.solve().value]
+
+    def _set_up(self, problem: Blocks, request: Request) -> None:
+        self._options = options = dict(request.options)
+        self._mode = (request.tol, False)
+        if isinstance(chosen := options.get("kkt_solver"), str):
+            chosen = options["kkt_solver"] = getattr(piqp.KKTSolver, chosen)
+        # Each KKT solver belongs to one of PIQP's two classes, so the user's choice picks that.
+        self._dense = mx.is_dense(problem.P) if chosen is None else chosen == _DENSE_KKT
+        self._solver = piqp.DenseSolver() if self._dense else piqp.SparseSolver()
+        for key, value in (_settings(request) | options).items():
+            setattr(self._solver.settings, key, value)
+        P, q, G, h, A, b, lb, ub = problem
+        self._finite, self._no_multipliers = np.isfinite([lb, ub]), np.zeros(q.size)
+        self._is_bounded, h_l = self._finite.any(), None
+        self._ranges = None if request.homogeneous or request.own_settings else Ranges.of(G)
+        if self._ranges:
+            G, (h_l, h) = self._ranges.rows(G), self._ranges.sides(h)
+        P, A, G = map(self._stored, (P, A, G))
+        self._solver.setup(P, q, A, b if b.size else None, G, h_l, h if h.size else None, lb, ub)
+        self._result = self._solver.result
+        self._info = self._result.info
+
+    def _update(self, new: Blocks) -> bool:
+        """Hand over what has changed, if the workspace can take it."""
+        old: Any = self._loaded
+        P = A = G = h_l = h_u = lb = ub = None
+        ranges = self._ranges
+        if new.P is not old.P or new.A is not old.A or new.G is not old.G:
+            if (
+                not all(map(mx.same_pattern, new[:5:2], old[:5:2]))
+                or mx.is_dense(new.P) > self._dense
+            ):
+                return False
+            if new.G is not old.G:
+                if ranges and not ranges.hold_for(new.G):
+                    return False
+                G = self._stored(ranges.rows(new.G) if ranges else new.G)
+            P = None if new.P is old.P else self._stored(new.P)
+            A = None if new.A is old.A else self._stored(new.A)
+        if new.lb is not old.lb or new.ub is not old.ub:
+            lb, ub = new.lb, new.ub
+            if not np.array_equal(np.isfinite([lb, ub]), self._finite):
+                return False
+        if new.h is not old.h and new.h.size:
+            h_l, h_u = ranges.sides(new.h) if ranges else (None, new.h)
+        b = None if new.b is old.b or not new.b.size else new.b
+        self._solver.update(P, new.q, A, b, G, h_l, h_u, lb, ub)
+        return True
+
+    def _stored(self, matrix: mx.Matrix) -> mx.Matrix:
+        if not matrix.shape[0]:
+            return None
+        return np.asfortranarray(mx.to_dense(matrix)) if self._dense else mx.to_sparse(matrix)
 
 
 def _settings(request: Request) -> dict[str, Any]:
+    if request.own_settings:
+        return {}
     is_first_hqp = request.homogeneous and not request.retry
-    return (_FIRST_HQP if is_first_hqp else {}) | {
-        "eps_abs": request.tol,
-        "eps_rel": request.tol,
-        "eps_duality_gap_abs": request.tol,
-        "eps_duality_gap_rel": request.tol,
-        "iterative_refinement_always_enabled": request.retry,
-    }
-
-
-def _same_shape(old: Problem, new: Problem) -> bool:
     return (
-        mx.same_pattern(old.P, new.P)
-        and mx.same_pattern(old.G, new.G)
-        and mx.same_pattern(old.A, new.A)
-        and (old.lb is new.lb or np.array_equal(np.isfinite(old.lb), np.isfinite(new.lb)))
-        and (old.ub is new.ub or np.array_equal(np.isfinite(old.ub), np.isfinite(new.ub)))
+        _CAUTIOUS
+        | (_FIRST_HQP if is_first_hqp else {})
+        | {
+            "eps_abs": request.tol,
+            "eps_rel": request.tol,
+            "eps_duality_gap_abs": request.tol,
+            "eps_duality_gap_rel": request.tol,
+            "iterative_refinement_always_enabled": request.retry,
+        }
     )
-
-
-def _arguments(problem: Problem, loaded: Problem | None) -> list[Any]:
-    """P, c, A, b, G, h_l, h_u, x_l, x_u, with None for what is absent or already loaded."""
-    arguments = []
-    for block in ("P", "q", "A", "b", "G", "h", "lb", "ub"):
-        value = getattr(problem, block)
-        if not value.shape[0] or (loaded is not None and value is getattr(loaded, block)):
-            value = None
-        elif value.ndim == 2 and mx.is_dense(value):
-            value = np.asfortranarray(value)
-        arguments.append(value)
-    arguments.insert(5, None)
-    return arguments

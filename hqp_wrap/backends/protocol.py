@@ -47,6 +47,7 @@ class Request:
     warm: this backend's last answer is a good place to start.
     accept: accept(answer, polish) says whether an iterate is already enough to stop at.
         With polish true it tries harder, at the price of a few factorisations.
+    own_settings: a last try, with the solver's default tolerances in place of `tol`.
     """
 
     tol: float = 1e-9
@@ -56,6 +57,7 @@ class Request:
     retry: bool = False
     warm: bool = False
     accept: Callable[[Answer, bool], bool] = _never
+    own_settings: bool = False
 
 
 class Backend(Protocol):

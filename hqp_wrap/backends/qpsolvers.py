@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import qpsolvers
 
-from .. import matrices as mx
-from ..problem import Problem, changed, snapshot
+from ..linalg import matrices as mx
+from ..model.blocks import Blocks
+from ..problem import snapshot, trusted
 from .conversions import as_dense, as_sparse, bounds_as_rows
 from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Request
 
@@ -35,12 +36,15 @@ _DIALECTS = {
 }
 _TAKE_A_START = ("proxqp", "qpalm", "cvxopt", "qpswift")
 _FINEST = {"gurobi": 1e-9}
+# Statuses are spelt with spaces or underscores, and "dual infeasible" means unbounded.
 _WORDS = (
-    ("dual_infeasible", UNBOUNDED),
+    ("primal infeasible", INFEASIBLE),
+    ("dual infeasible", UNBOUNDED),
     ("unbounded", UNBOUNDED),
     ("infeasible", INFEASIBLE),
-    ("max_iter", LIMIT),
-    ("time_limit", LIMIT),
+    ("max iter", LIMIT),
+    ("maximum iter", LIMIT),
+    ("time limit", LIMIT),
 )
 
 
@@ -51,18 +55,22 @@ class ThroughQpsolvers:
         self.needs_independent_rows = self._dense_only or name == "cvxopt"
         self._last_x: Any = None
 
-    def solve(self, problem: Problem, request: Request) -> Answer:
+    def solve(self, problem: Blocks, request: Request) -> Answer:
         if self._dense_only:
             problem = as_dense(problem)
         elif self.name not in qpsolvers.dense_solvers:
             problem = as_sparse(problem)
         # Several of its interfaces mishandle infinite bounds, or change the arrays they are given.
         rows_only, bound_rows = bounds_as_rows(problem)
+        if is_free := not (rows_only.h.size or rows_only.b.size):
+            # Some interfaces fail with no rows, or switch to another solver. 0 ≤ 1 is harmless.
+            empty = mx.zeros((1, problem.q.size), mx.is_dense(rows_only.P))
+            rows_only = rows_only._replace(G=empty, h=np.ones(1))
         if self.name == "quadprog":
             rows_only = _eased(rows_only, request)
         start = self._last_x if request.warm and self.name in _TAKE_A_START else None
         found = qpsolvers.solve_problem(
-            qpsolvers.Problem(*snapshot(rows_only).unpack()),
+            qpsolvers.Problem(*snapshot(trusted(rows_only)).unpack()),
             self.name,
             start,
             **self._settings(request),
@@ -72,7 +80,8 @@ class ThroughQpsolvers:
         message = str(_lookup(report, "status") or ("solved" if found.found else "no solution"))
         if "interrupted" in message.lower():  # SCS takes Ctrl-C for itself
             raise KeyboardInterrupt
-        status = next((claim for word, claim in _WORDS if word in message.lower()), FAILED)
+        words = message.lower().replace("_", " ")
+        status = next((claim for word, claim in _WORDS if word in words), FAILED)
         status = SOLVED if found.found else status
         count = _lookup(report, "iter", "iterations")
         iterations = None if count is None else int(np.ravel(count)[0])
@@ -81,7 +90,7 @@ class ThroughQpsolvers:
         x, y, z = found.x, found.y, found.z
         if status == INFEASIBLE and not np.isfinite(mx.largest(x)):
             x = None
-        if status == UNBOUNDED:
+        if status == UNBOUNDED or is_free:
             y = z = None
         z_box = None
         if z is not None and rows_only.h.size:
@@ -93,16 +102,17 @@ class ThroughQpsolvers:
         dialect = _DIALECTS.get(self.name, _Dialect())
         tol = max(request.tol, _FINEST.get(self.name, 0.0))
         settings = dict.fromkeys(dialect.tolerances, tol) | dict(dialect.fixed)
+        settings = {} if request.own_settings else settings
         if dialect.time_limit and request.time_limit is not None:
             settings[dialect.time_limit] = max(request.time_limit, 1e-6)  # zero means no limit
         return settings | dict(request.options)
 
 
-def _eased(problem: Problem, request: Request) -> Problem:
+def _eased(problem: Blocks, request: Request) -> Blocks:
     """quadprog needs P > 0, and takes an HQP's degenerate vertex for inconsistent constraints."""
     nudge = request.tol * np.linspace(1, 2, problem.h.size) * request.homogeneous
     shift = request.tol * request.retry * np.eye(problem.q.size)
-    return changed(problem, P=problem.P + shift, h=problem.h + nudge)
+    return problem._replace(P=problem.P + shift, h=problem.h + nudge)
 
 
 def _lookup(report: Any, *keys: str) -> Any:

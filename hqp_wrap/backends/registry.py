@@ -5,10 +5,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
 from importlib.util import find_spec
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..errors import MissingPackageError, ProblemError, install_command
-from .protocol import Backend
 from .silence import silenced
 
 DEFAULT = "piqp"
@@ -68,7 +67,7 @@ def how_to_install(name: str) -> str:
 
 
 @cache
-def factory(name: str) -> Callable[[], Backend]:
+def factory(name: str) -> Callable[[], Any]:
     """What makes a fresh backend of this name. Imports the solver."""
     if name in TABLE:
         entry = TABLE[name]

@@ -29,22 +29,47 @@ class _Muffled:
         return getattr(self._stream, name)
 
 
+class _InThisThread:
+    """Stands for a warning filter's pattern, and matches whatever one thread says."""
+
+    def __init__(self) -> None:
+        self.thread: int | None = threading.get_ident()
+
+    def match(self, text: str) -> bool:
+        return threading.get_ident() == self.thread
+
+
+@contextmanager
+def warnings_muted() -> Iterator[None]:
+    """`catch_warnings` would mute every thread, and make Python forget what it has shown once."""
+    pattern = _InThisThread()
+    entry = ("ignore", pattern, Warning, None, 0)
+    filters: Any = warnings.filters
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        pattern.thread = None  # another thread may have copied the filters meanwhile
+        with suppress(ValueError):
+            filters.remove(entry)
+
+
 @contextmanager
 def silenced(native: bool = True) -> Iterator[None]:
     """Mute this thread. `native` also mutes C code, if there is no other thread to disturb."""
     with _lock:
         if not _muted_threads:  # the first thread in redirects, and the last one out restores
-            _redirections.enter_context(warnings.catch_warnings(action="ignore"))
-            _redirections.enter_context(redirect_stdout(_Muffled(sys.stdout)))
-            _redirections.enter_context(redirect_stderr(_Muffled(sys.stderr)))
             if native and threading.active_count() == 1:
                 with suppress(OSError):  # the process may have no standard streams
                     sink = os.open(os.devnull, os.O_WRONLY)
                     _redirections.callback(os.close, sink)
                     _redirections.enter_context(descriptors_redirected([1, 2], to=sink))
+            _redirections.enter_context(redirect_stdout(_Muffled(sys.stdout)))
+            _redirections.enter_context(redirect_stderr(_Muffled(sys.stderr)))
         _muted_threads.append(threading.get_ident())
     try:
-        yield
+        with warnings_muted():
+            yield
     finally:
         with _lock:
             _muted_threads.remove(threading.get_ident())
@@ -54,21 +79,22 @@ def silenced(native: bool = True) -> Iterator[None]:
 
 @contextmanager
 def descriptors_redirected(descriptors: list[int], to: int) -> Iterator[None]:
-    _flush()
+    flush_streams()
     with ExitStack() as undo:
         for descriptor in descriptors:
             saved = os.dup(descriptor)
             undo.callback(os.close, saved)
             undo.callback(os.dup2, saved, descriptor)
             os.dup2(to, descriptor)
-        undo.callback(_flush)
+        undo.callback(flush_streams)
         yield
 
 
-def _flush() -> None:
+def flush_streams() -> None:
+    """Python's standard streams and C's, as far as they are open."""
     for stream in (sys.__stdout__, sys.__stderr__):
-        if stream is not None and not stream.closed:
-            stream.flush()
+        with suppress(AttributeError, ValueError, OSError):
+            stream.flush()  # type: ignore[union-attr]
     if os.name == "posix":
         _c_library().fflush(None)
 

@@ -6,11 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .. import tolerances
 from .._version import __version__
-from ..compare.comparison import MEMORY_LIMIT, TIME_LIMIT
+from ..batch.comparison import MEMORY_LIMIT, TIME_LIMIT
 from ..files import MAX_BYTES
-from ..homogenize import FORMS
+from ..model.settings import FORMS, TOL
 
 _EXIT_CODES = "Exit codes: 0 optimal, 2 bad input, 3 infeasible, 4 unbounded, 5 undecided."
 
@@ -83,7 +82,7 @@ def _reading(sub: argparse.ArgumentParser) -> None:
 
 def _tolerance(sub: argparse.ArgumentParser) -> None:
     text = "a solution's relative KKT error; default: %(default)g"
-    sub.add_argument("--tol", type=float, default=tolerances.SOLUTION, help=text)
+    sub.add_argument("--tol", type=float, default=TOL, help=text)
 
 
 def _solving(sub: argparse.ArgumentParser) -> None:

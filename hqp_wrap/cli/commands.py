@@ -9,12 +9,12 @@ from typing import Any
 import hqp_wrap
 
 from ..backends import registry
-from ..constraints import KINDS, Constraints
-from ..deadline import Deadline
 from ..errors import ProblemError
 from ..files import answers, writers
+from ..model.constraints import KINDS, Constraints
+from ..model.deadline import Deadline
+from ..model.settings import METHODS, Settings
 from ..problem import Problem, changed
-from ..settings import METHODS, Settings
 from . import explanation, output
 
 EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "unbounded": 4, "undecided": 5}

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..constraints import Constraints, Member
-from ..explain.conflicts import Conflict
+from ..explain.finding import Conflict
 from ..explain.relaxation import Change, Relaxation
 from ..files.answers import certificate_to_json
-from ..matrices import Vector
+from ..linalg.matrices import Vector
+from ..model.constraints import Constraints, Member
 from ..problem import Problem
 from .inequalities import describe, number_text
 from .output import MOST_LINES, print_rest, print_table, print_weighted

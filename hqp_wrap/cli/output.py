@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..backends.silence import descriptors_redirected
-from ..compare.comparison import Comparison
-from ..constraints import Constraints
+from ..batch.comparison import Comparison
 from ..files.answers import plain
-from ..matrices import Vector
+from ..linalg.matrices import Vector
+from ..model.constraints import Constraints
 from ..problem import Problem
 from ..result import Result
 from .inequalities import describe
@@ -102,7 +102,7 @@ def print_rest(count: int, hint: str) -> None:
 
 
 def print_comparison(comparison: Comparison, folder: Path) -> None:
-    from ..compare.report import duration
+    from ..batch.report import duration
 
     columns = ("backend", "method", "proved", "unproved", "undecided", "failed")
     lines = [

@@ -1,7 +1,7 @@
 """After the verdict: checking it again, finding the constraints at fault, and mending them."""
 
-from .audit import verify
-from .conflicts import conflict
+from .finding import conflict
 from .relaxation import relax
+from .verification import verify
 
 __all__ = ["conflict", "relax", "verify"]

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .. import matrices as mx
 from ..api import solve
-from ..constraints import KINDS, Constraints, Index
-from ..deadline import Deadline
 from ..errors import ProblemError
-from ..matrices import Mask, Vector
+from ..linalg import matrices as mx
+from ..linalg.matrices import Mask, Vector
+from ..model.constraints import KINDS, Constraints, Index
+from ..model.deadline import Deadline
+from ..model.settings import Settings, positive
 from ..problem import Problem, changed, snapshot, with_row_multipliers
 from ..result import Result, Status
-from ..settings import Settings, positive
 
 _NOISE = 1e-6  # relative to the largest change
 _ROUNDING = 1e-8  # relative to its own right-hand side

@@ -6,20 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from .. import matrices as mx
-from .. import tolerances
 from ..api import solve
-from ..constraints import Constraints
-from ..convexity import Convexity
-from ..deadline import Deadline
+from ..core import (
+    NOTHING,
+    TOL,
+    Blocks,
+    Candidate,
+    Checks,
+    Constraints,
+    Deadline,
+    Mask,
+    Step,
+    Vector,
+    convexity,
+    kkt,
+    polish,
+)
+from ..core import matrices as mx
 from ..errors import ProblemError
-from ..judge import Findings, Judge
-from ..kkt import FactorizationError
-from ..matrices import Mask, Vector
-from ..recover import Candidates
 from ..result import Certificate, Result, Status
-from ..verify import Checks
-from ..workspace import Workspace
 from .vertex import Support, column_units
 
 _WHOLE_SHARE = 0.7
@@ -110,7 +115,7 @@ class Search:
         self.certificate: Certificate = replace(certificate, y=y, z=z, row_multipliers=None)
         self.weights: Vector = constraints.weights(self.certificate)
         used = self.weights != 0
-        on_support = Checks(constraints.subproblem(used))
+        on_support = Checks.of(Blocks.of(constraints.subproblem(used)))
         rows = (y[used[: y.size]], z[used[y.size : y.size + z.size]])
         if certificate.crossed is None and on_support.certificate(*rows) is None:
             # The bounds that seemed to absorb only rounding error are needed after all.
@@ -122,15 +127,9 @@ class Search:
         kept = weights != 0
         if not 0 < np.count_nonzero(kept) < np.count_nonzero(self.weights):
             return False
-        workspace = Workspace(self._constraints.subproblem(kept), Convexity())
+        step = Step.fresh(Blocks.of(self._constraints.subproblem(kept)), convexity.Convexity())
         y, z, _, _ = (part[part != 0] for part in self._constraints.split(weights))
-        scaling = workspace.scaling
-        rows = (
-            y[scaling.kept.equalities] / scaling.equalities,
-            z[scaling.kept.inequalities] / scaling.inequalities,
-        )
-        candidates = Candidates(multipliers=rows, infeasible_first=True)
-        found = Judge(workspace, tolerances.SOLUTION).polish(candidates, Findings(), self._deadline)
+        found = polish(step, Candidate(farkas=(y, z)), NOTHING, TOL, self._deadline)
         if found.certificate is not None:
             self._take(found.certificate, kept)
         return found.certificate is not None
@@ -156,7 +155,7 @@ class Search:
         return max(int(np.count_nonzero(x <= _LP_NOISE[-1] * x.max())), 1)
 
     def _use_linear_algebra(self) -> None:
-        with suppress(FactorizationError):
+        with suppress(kkt.FactorizationError):
             self._find_witnesses()
             is_settled = self.needed.issuperset(self.live_units())
             if not is_settled and self._adopt(self._support().walk_to_vertex(self._deadline)):

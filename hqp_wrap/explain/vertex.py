@@ -8,13 +8,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .. import kkt, presolve
-from .. import matrices as mx
-from ..constraints import Constraints
-from ..deadline import Deadline
-from ..matrices import Indices, Mask, Matrix, Vector
+from ..core import Blocks, Step, convexity
+from ..linalg import kkt
+from ..linalg import matrices as mx
+from ..linalg.matrices import Indices, Mask, Matrix, Vector
+from ..model.constraints import Constraints
+from ..model.deadline import Deadline
 from ..problem import Problem
-from ..scaling import Scaling
 
 _NOISE = 1e-8  # a weight that shrinks this much has reached zero
 _SECOND_DIRECTION = 1e-6  # a shorter projection of a random vector is rounding error
@@ -84,4 +84,4 @@ class Support:
 
 
 def column_units(problem: Problem) -> Vector:
-    return Scaling.of(problem, presolve.meaningful_rows(problem)).columns
+    return Step.fresh(Blocks.of(problem), convexity.Convexity()).matrices.structure.scaling.columns

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import inputs
-from .. import matrices as mx
 from .._version import __version__
 from ..errors import ProblemError
+from ..linalg import matrices as mx
+from ..model import inputs
 from ..problem import BLOCKS, Problem
 from ..result import Certificate, Point, Result, Status
 from . import contents

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .. import inputs
-from .. import matrices as mx
 from ..errors import ProblemError
+from ..linalg import matrices as mx
+from ..model import inputs
 from ..problem import BLOCKS, Problem, from_two_sided
 
 _OSQP = ("P", "q", "A", "l", "u")

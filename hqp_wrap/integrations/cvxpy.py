@@ -9,9 +9,9 @@ import scipy.sparse as sp
 from .. import explain
 from ..api import Solver
 from ..errors import optional_import
+from ..model.settings import Settings
 from ..problem import BLOCKS, Problem
 from ..result import Result, Status
-from ..settings import Settings
 
 optional_import("cvxpy", "cvxpy")
 

@@ -12,7 +12,7 @@ from hqp_wrap.backends.iipm.form import SlackForm
 from hqp_wrap.backends.iipm.mehrotra import MehrotraRule
 from hqp_wrap.backends.iipm.newton import NewtonSystem
 from hqp_wrap.backends.iipm.options import Options
-from hqp_wrap.compare.generated import cart_mpc, section5
+from hqp_wrap.batch.generated import cart_mpc, section5
 from tests.builders import assert_proved, with_certificate, with_solution
 from tests.samples import feasible
 

@@ -91,7 +91,7 @@ def test_version_and_backends(hqp):
 def test_a_saved_answer_is_verified_with_no_solver(hqp, write, tmp_path, monkeypatch, model):
     path, saved = write("model", model), tmp_path / "answer.json"
     hqp("solve", path, "--out", saved)
-    monkeypatch.setattr("hqp_wrap.backends.runner.Runner.call", None)
+    monkeypatch.setattr("hqp_wrap.backends.runner.Slot.call", None)
     assert hqp("verify", path, saved, "--exact")[0] == 0
     code, out, _ = hqp("verify", write("other", model.replace(" 1", " 2", 1)), saved)
     assert code == 1 and "problem has changed" in out
@@ -111,7 +111,7 @@ def test_version_1_files_still_open(hqp, tmp_path):
     folder = Path(__file__).parent / "version1"
     assert hqp("verify", folder / "dispatch.lp", folder / "answer.json", "--exact")[0] == 0
     assert hqp("solve", folder / "conflict.lp")[0] == 3
-    from hqp_wrap.compare.store import Store
+    from hqp_wrap.batch.store import Store
 
     shutil.copy(folder / "runs.jsonl", tmp_path)
     assert [row["status"] for row in Store(tmp_path).rows.values()] == ["infeasible"]

@@ -5,7 +5,7 @@ from scipy.optimize import linprog
 
 import hqp_wrap
 from hqp_wrap import Problem, ProblemError, conflict
-from hqp_wrap.explain import conflicts
+from hqp_wrap.explain import finding as conflicts
 from tests.builders import assert_certificate, in_other_units, with_certificate
 from tests.samples import DISPATCH, feasible, seeds
 

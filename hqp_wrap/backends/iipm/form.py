@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import matrices as mx
-from ...matrices import Vector
-from ...problem import Problem, changed
+from ...linalg import matrices as mx
+from ...linalg.matrices import Vector
+from ...model.blocks import Blocks
 from ..conversions import as_sparse, bounds_as_rows
 
 
@@ -43,13 +43,13 @@ class Infeasibility(NamedTuple):
 
 
 class SlackForm:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Blocks) -> None:
         self.problem = problem = as_sparse(problem)
         # A fixed variable's two bounds have no interior, so it becomes an equality.
         is_fixed = problem.lb == problem.ub
         self._fixed = np.flatnonzero(is_fixed)
         lb, ub = np.where(is_fixed, -np.inf, problem.lb), np.where(is_fixed, np.inf, problem.ub)
-        rows_only, bound_rows = bounds_as_rows(changed(problem, lb=lb, ub=ub))
+        rows_only, bound_rows = bounds_as_rows(Blocks.of(problem)._replace(lb=lb, ub=ub))
         self.Q, self.q, self.C, self.d = problem.P, problem.q, rows_only.G, rows_only.h
         self.A = mx.stack([problem.A, mx.unit_rows(self._fixed, 1.0, self.q.size, dense=False)])
         self.b = np.concatenate([problem.b, problem.lb[self._fixed]])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...matrices import Vector
+from ...linalg.matrices import Vector
 from .form import Infeasibility, Iterate, SlackForm
 from .newton import NewtonSystem
 from .options import Options

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ... import matrices as mx
-from ...deadline import Deadline
-from ...problem import Problem
+from ...linalg import matrices as mx
+from ...model.blocks import Blocks
+from ...model.deadline import Deadline
 from ..protocol import FAILED, LIMIT, SOLVED, UNBOUNDED, Answer, Request
 from .form import Infeasibility, Iterate, SlackForm
 from .mehrotra import MehrotraRule
@@ -25,10 +25,10 @@ _LOG = "{iteration:4} {mu:>9} {primal:>9} {dual:>9} {alpha:>9} {sigma:>9}"
 
 class Iipm:
     name = "iipm"
-    prints = "never"
+    is_quiet = offers_iterates = True
 
     @np.errstate(all="ignore")  # an overflow ends the loop below
-    def solve(self, problem: Problem, request: Request) -> Answer:
+    def solve(self, problem: Blocks, request: Request) -> Answer:
         options, deadline = Options.of(request.options), Deadline(request.time_limit)
         tol, form = options.tol or request.tol, SlackForm(problem)
         rule = (PaperRule if options.variant == "paper" else MehrotraRule)(form, options)

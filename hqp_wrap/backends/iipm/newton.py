@@ -11,9 +11,9 @@ import numpy as np
 import qdldl
 from scipy.linalg.blas import daxpy
 
-from ... import kkt
-from ... import matrices as mx
-from ...matrices import Matrix, Vector
+from ...linalg import kkt
+from ...linalg import matrices as mx
+from ...linalg.matrices import Matrix, Vector
 from .form import Infeasibility, Iterate, SlackForm
 
 _FIRST_SHIFT, _LARGEST_SHIFT, _SHIFT_GROWTH = 1e-9, 1e-4, 10.0

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ... import matrices as mx
-from ...matrices import Vector
+from ...linalg import matrices as mx
+from ...linalg.matrices import Vector
 from .form import Infeasibility, Iterate, SlackForm
 from .newton import NewtonSystem
 from .options import Options

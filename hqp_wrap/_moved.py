@@ -1,0 +1,20 @@
+"""Old names of modules, so that results pickled by an earlier release still load."""
+
+import sys
+
+from . import batch
+from .batch import comparison
+from .explain import finding, verification
+from .model import constraints, two_sided
+from .proof import exact
+
+for old, module in {
+    "compare": batch,
+    "compare.comparison": comparison,
+    "constraints": constraints,
+    "explain.audit": verification,
+    "explain.conflicts": finding,
+    "explain.exact": exact,
+    "two_sided": two_sided,
+}.items():
+    sys.modules[f"{__package__}.{old}"] = module

@@ -1,0 +1,123 @@
+"""One problem on one backend by one method, as a worker does it, and the row that it gives."""
+
+import hashlib
+import json
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from ..api import solve
+from ..backends.protocol import Backend, name_of
+from ..backends.runner import Runner
+from ..errors import ProblemError, ReadWarning
+from ..files.answers import plain
+from ..model.constraints import Constraints
+from ..problem import Problem
+from ..result import Result, Status
+from .sources import Source
+
+Row = dict[str, Any]
+COLUMNS = (
+    *("problem", "backend", "method", "outcome", "status", "claimed", "backend_status"),
+    *("objective", "primal", "dual", "gap", "certificate_error", "iterations", "attempts"),
+    *("strategy", "seconds", "variables", "rows", "proof", "message"),
+)
+OUTCOMES = PROVED, UNPROVED, UNDECIDED, FAILED = ("proved", "unproved", "undecided", "failed")
+_NAMES_IN_PROOF = 5
+_GRACE_SECONDS, _GRACE_SHARE = 5.0, 0.25  # for reading the file, and a solver's last iteration
+
+
+@dataclass(frozen=True)
+class Run:
+    source: Source
+    backend: str | Backend
+    method: str
+    solving: dict[str, Any]
+    reading: dict[str, Any]
+    memory_limit: int
+    versions: dict[str, str]
+
+    @property
+    def backend_name(self) -> str:
+        return name_of(self.backend)
+
+    @property
+    def hard_limit(self) -> float:
+        """The seconds after which the worker is killed."""
+        return _GRACE_SECONDS + (1 + _GRACE_SHARE) * self.solving["time_limit"]
+
+    @cached_property
+    def key(self) -> str:
+        """A hash of everything that the row depends on."""
+        facts = [self.source.name, self.source.digest, self.backend_name, self.method]
+        facts_and_settings = [*facts, self.solving, self.reading, self.memory_limit, self.versions]
+        return hashlib.sha256(json.dumps(facts_and_settings, sort_keys=True).encode()).hexdigest()
+
+    def row(self, **cells: Any) -> Row:
+        labels = {"problem": self.source.name, "backend": self.backend_name, "method": self.method}
+        return plain(dict.fromkeys(COLUMNS) | labels | cells)
+
+    def failure(self, status: str, message: str) -> Row:
+        return self.row(outcome=FAILED, status=status, message=message)
+
+
+def warm_up(backend: str | Backend) -> None:
+    """Load all that a solve imports on first use, so that it is not timed."""
+    import highspy  # noqa: F401
+    import qdldl  # noqa: F401
+    import scipy.linalg  # noqa: F401
+
+    Runner(backend, {})
+
+
+def execute(run: Run) -> Row:
+    try:
+        with warnings.catch_warnings(record=True, action="always", category=ReadWarning) as caught:
+            problem = run.source.load(run.reading)
+        start = perf_counter()
+        result = solve(problem, backend=run.backend, method=run.method, **run.solving)
+        seconds = perf_counter() - start
+    except ProblemError as error:
+        return run.failure("bad input", str(error))
+    except MemoryError:
+        return run.failure("out of memory", f"it needs more than {run.memory_limit} bytes")
+    notes = [f"Warning: {w.message}" for w in caught or () if w.category is ReadWarning]
+    message = ". ".join([result.message, *notes])
+    return run.row(seconds=seconds, message=message, **_cells(problem, result))
+
+
+def _cells(problem: Problem, result: Result) -> Row:
+    attempts, proof = result.attempts, result.certificate
+    claims = (str(a.claim) for a in attempts if a.claim != Status.UNDECIDED)
+    claimed = next(claims, None)
+    undecided = UNPROVED if claimed else UNDECIDED
+    return {
+        "outcome": undecided if result.status == Status.UNDECIDED else PROVED,
+        "status": str(result.status),
+        "claimed": claimed,
+        "backend_status": attempts[0].message or attempts[0].status if attempts else None,
+        "objective": result.objective if result.status == Status.OPTIMAL else None,
+        **(result.residuals._asdict() if result.residuals else {}),
+        "certificate_error": proof and proof.error,
+        "iterations": result.iterations,
+        "attempts": len(attempts),
+        "strategy": " > ".join(attempt.strategy for attempt in attempts),
+        "variables": problem.q.size,
+        "rows": problem.b.size + problem.h.size,
+        "proof": _leading_names(problem, result),
+    }
+
+
+def _leading_names(problem: Problem, result: Result) -> str | None:
+    if result.certificate is None:
+        return None
+    constraints = Constraints(problem)
+    used = np.flatnonzero(constraints.weights(result.certificate))
+    names = ", ".join(map(constraints.name, used[:_NAMES_IN_PROOF]))
+    return names + (
+        f" and {used.size - _NAMES_IN_PROOF} more" if used[_NAMES_IN_PROOF:].size else ""
+    )

@@ -1,0 +1,161 @@
+"""One backend call: hand over the problem, watch the iterates, and note what was said."""
+
+from collections.abc import Callable
+from time import perf_counter
+from typing import Any, NamedTuple
+
+from ..backends.protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Request
+from ..backends.runner import Runner
+from ..model.blocks import Blocks
+from ..model.candidate import Candidate
+from ..model.deadline import Deadline
+from ..model.settings import Settings
+from ..proof import tolerances
+from ..result import Attempt, Point, Status
+from ..transform import Transform
+from ..transform.homogeneous import SMALL_TAU, Embedding
+from ..transform.rows import Reduced, independent_rows
+from . import isolation, proving
+from .prepared import Step
+from .record import Findings, Record
+
+BARE = "original-bare"
+_LOOKS_FEASIBLE = 1e-6  # a scaled violation at which the original problem is worth a solve
+_ZERO_TAU = 1e-6  # what a user of the plain HQP would take for zero; used for `claim` alone
+_FIRMING = 3  # times the iterations that it took to pass at all
+_CLAIMS = {SOLVED: Status.OPTIMAL, INFEASIBLE: Status.INFEASIBLE, UNBOUNDED: Status.UNBOUNDED}
+
+
+class Trial(NamedTuple):
+    """What the plan offers. `isolate` runs long native steps in a process that can be killed.
+
+    A trial with no `method` is solved by a pipeline of its own.
+    """
+
+    strategy: str
+    transform: Transform
+    runner: Runner
+    deadline: Deadline
+    isolate: bool
+    patience: int | None
+    method: str = ""
+    embedding: Embedding | None = None
+    retry: bool = False
+    warm: bool = False
+    finer: float = 1.0  # times the tolerance at which an answer is firm
+
+
+class Reply(NamedTuple):
+    """`found` includes what earlier iterates proved. `candidate` is in the trial's own terms."""
+
+    attempts: list[Attempt]
+    found: Findings
+    candidate: Candidate | None = None
+    wants_polish: bool = False
+    embedding: Embedding | None = None
+
+
+def call(trial: Trial, problem: Blocks, step: Step, record: Record, settings: Settings) -> Reply:
+    strategy, _, runner, deadline, isolate, _, method, embedding, retry, warm, finer = trial
+    slot, start, rows, watcher = runner.slot(strategy), perf_counter(), None, None
+    tol = max(settings.tol * tolerances.FIRM * finer, tolerances.FINEST)
+    request = Request(tol, deadline.time_limit, runner.options, embedding is not None, retry, warm)
+    request.own_settings = strategy == BARE
+    if (wish := slot.needs_independent_rows) and (
+        retry if wish == "on a retry" else strategy != BARE
+    ):
+        rows = Reduced(independent_rows(problem, request.homogeneous), problem)
+        problem = rows.forward(problem)
+    if slot.offers_iterates:
+        watcher = _Watcher(trial, step, record, settings, rows)
+        request.accept = lambda answer, polish: watcher.accept(slot.formed(answer, problem), polish)
+    # A user's backend may keep state, so it always runs in this process.
+    if isolate and runner.built_in:
+        answer, watched = _isolated(
+            deadline, lambda: (slot.call(problem, request), watcher and watcher.state)
+        )
+    else:
+        answer, watched = slot.call(problem, request), watcher and watcher.state
+    found, stopped = watched or (record.found, False)
+    claim, tau = _CLAIMS.get(answer.status, Status.UNDECIDED), None
+    if embedding is not None and answer.x is not None:
+        tau = max(answer.x.item(-1), 0.0)
+        claim = _claim_of_hqp(embedding, answer.status, tau, found)
+    elif not strategy.startswith("original"):
+        claim = Status.UNDECIDED
+    labels = runner.name, method, strategy, answer.status, answer.iterations
+    attempt = Attempt(*labels, perf_counter() - start, claim, tau, answer.message, answer.history)
+    if answer.x is None:
+        return Reply([attempt], found)
+    candidate = None if found.firm else _read(answer, trial, settings, rows)
+    return Reply([attempt], found, candidate, settings.polish and not stopped, embedding)
+
+
+def _isolated(deadline: Deadline, solve: Callable[[], tuple[Answer, Any]]) -> tuple[Answer, Any]:
+    try:
+        return isolation.run_until(deadline, solve)
+    except (TimeoutError, ChildProcessError) as error:
+        return Answer(
+            LIMIT if isinstance(error, TimeoutError) else FAILED, message=str(error)
+        ), None
+
+
+def _read(answer: Answer, trial: Trial, settings: Settings, rows: Reduced | None) -> Candidate:
+    """Without "direct", infeasibility is decided by homogeneous problems alone."""
+    status, ray = answer.status, None
+    suspect = status != SOLVED
+    if suspect and trial.embedding is None:
+        suspect = status != UNBOUNDED and "direct" in settings.method
+        # Iterates that run off without end point along a ray, whatever the solver calls that.
+        ray = answer.x if status != INFEASIBLE else None
+    point = Point(answer.x, answer.y, answer.z, answer.z_box)
+    candidate = Candidate(point, (answer.y, answer.z) if suspect else None, ray)
+    return rows.back(candidate) if rows else candidate
+
+
+def looks_feasible(
+    step: Step, trial: Trial, attempts: list[Attempt], candidate: Candidate | None, found: Findings
+) -> bool:
+    """Whether the original problem is worth a solve, under the method "hqp"."""
+    if found.feasible or found.firm or not (trial.embedding and candidate and candidate.point):
+        return found.feasible is not None
+    if attempts and attempts[-1].status == SOLVED and (attempts[-1].tau or 0.0) >= SMALL_TAU:
+        return True
+    x = candidate.point.x / step.matrices.structure.scaling.columns
+    return proving.scaled_violation(step.scaled, x) <= _LOOKS_FEASIBLE
+
+
+def _claim_of_hqp(embedding: Embedding, status: str, tau: float, found: Findings) -> Status:
+    if found.certificate is not None or (status == SOLVED and tau < _ZERO_TAU):
+        return Status.INFEASIBLE
+    has_optimum = status == SOLVED and embedding.form != "projection"
+    return Status.OPTIMAL if has_optimum else Status.UNDECIDED
+
+
+class _Watcher:
+    """Checks the iterates that a backend offers, and says when it has gone far enough."""
+
+    def __init__(
+        self, trial: Trial, step: Step, record: Record, settings: Settings, rows: Reduced | None
+    ) -> None:
+        self._context, self._patience = (trial, step, record, settings, rows), trial.patience
+        self.state = record.found, False  # the findings, and whether they are why it stopped
+
+    def accept(self, answer: Answer, polish: bool) -> bool:
+        if answer.x is None:
+            return False
+        trial, step, record, settings, rows = self._context
+        candidate = trial.transform.back(_read(answer, trial, settings, rows))
+        found = proving.check(step, candidate, self.state[0], settings.tol)
+        if polish and settings.polish and not found.firm:
+            found = proving.polish(step, candidate, found, settings.tol, trial.deadline)
+        iterations = answer.iterations or 0
+        if found.status != Status.UNDECIDED and not found.firm:
+            self._patience = min(self._patience or _FIRMING * iterations, _FIRMING * iterations)
+        enough = found.firm or (found.ray is not None and record.found.ray is None)
+        if not enough and trial.embedding and trial.embedding.form == "projection":
+            said = Attempt("", "", "", answer.status, None, 0.0, tau=answer.x[-1])
+            is_feasible = looks_feasible(step, trial, [said], candidate, found)
+            enough = is_feasible and not record.looks_feasible
+        self.state = found, enough
+        return enough or (self._patience is not None and iterations >= self._patience)

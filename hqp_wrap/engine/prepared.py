@@ -1,0 +1,245 @@
+"""What is worked out before a backend is called, at three levels: structure, matrices, vectors.
+
+Nothing here is altered once made. An update replaces the levels that it touches.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from ..linalg import matrices as mx
+from ..linalg.kkt import FactorizationError, SaddleSystem
+from ..model.blocks import Blocks, Units
+from ..model.candidate import Candidate
+from ..proof.checks import Checks
+from ..proof.convexity import Convexity
+from ..proof.operands import Gauge, Limits, Operator
+from ..transform import equilibration, theta
+from ..transform.convexified import Convexified
+from ..transform.far_limits import HUGE, FarLimits
+from ..transform.homogeneous import Embedder
+from ..transform.layout import Layout, bound_kinds
+from ..transform.rows import Reduced, meaningful_rows
+from ..transform.scaling import Scaled, Scaling
+from ..transform.theta import Centre
+from .isolation import Cost
+
+_SPARSE_DENSITY = 0.1  # large dense input with more zeros than this leaves is solved as sparse
+# Updated data keeps its scaling until it has drifted this much. A controller's vectors shrink as it
+# settles, which costs only relative accuracy, so they may do that twice over.
+_DRIFT = 64.0
+
+
+class Structure:
+    """The rows that count, and the scaling."""
+
+    def __init__(
+        self, data: Blocks, operator: Operator, scale: bool, keep_false_rows: bool
+    ) -> None:
+        self.kept = kept = meaningful_rows(data, keep_false_rows)
+        reduced, n, m = Reduced(kept, data).forward(data), data.q.size, data.b.size
+        unit = np.ones(reduced.b.size + reduced.h.size), np.ones(n), 1.0
+        rows, columns, cost = equilibration.factors(reduced) if scale else unit
+        self.scaling = by = Scaling(rows, columns, cost, reduced.b.size)
+        rows = np.concatenate(kept.expand(by.equalities, by.inequalities))
+        self.removed = np.flatnonzero(rows == 0)
+        # Removed rows have no natural size, and keep the user's.
+        self.gauge = Gauge(
+            n, Units(by.columns, 1 / mx.or_one(rows), 1 / by.cost) if scale else None
+        )
+        # q and b drive x from the origin whatever their signs, and h only if it is negative.
+        either_way = np.concatenate([by.gradient, rows[:m]])
+        on_G = -rows[m:]
+        self.drivers = np.append(either_way, on_G), np.append(-either_way, on_G)
+        self._first, self._row_weights = operator, np.concatenate([by.gradient, rows])
+
+    def suits(self, operator: Operator) -> bool:
+        """Whether new values leave each row and column near the size that it was scaled for."""
+        sizes, (low, high) = self._sizes(operator), self._range
+        return not np.count_nonzero((sizes < low) | (sizes > high))
+
+    @cached_property
+    def _range(self) -> tuple[mx.Vector, mx.Vector]:
+        sizes = self._sizes(self._first)
+        return sizes / _DRIFT, sizes * _DRIFT
+
+    def _sizes(self, operator: Operator) -> mx.Vector:
+        sizes = mx.absolute(operator.matrix)
+        columns = operator.stack.transposed(sizes).dot(self._row_weights)
+        return np.concatenate((sizes.dot(self.scaling.columns), columns))
+
+
+class Matrices:
+    """P, G and A in the forms that the steps need. Most are made on first use."""
+
+    def __init__(
+        self, data: Blocks, convexity: Convexity, structure: Structure, operator: Operator
+    ) -> None:
+        self.P, self.G, self.A, self.convexity = data.P, data.G, data.A, convexity
+        self.structure, self.operator = structure, operator
+        self.reduced = Reduced(structure.kept, data)
+
+    @cached_property
+    def scaled(self) -> Scaled:
+        return Scaled(self.structure.scaling, self.P, self.reduced.G, self.reduced.A)
+
+    @cached_property
+    def convexified(self) -> Convexified | None:
+        """On the scaled problem, if P is not convex everywhere."""
+        if (weights := self.convexity.weights) is None:
+            return None
+        by, kept = self.structure.scaling, self.structure.kept
+        weights = weights[kept.equalities] * np.sqrt(by.cost) / by.equalities
+        return Convexified(self.scaled.P, self.scaled.A, weights)
+
+    @cached_property
+    def system(self) -> SaddleSystem | None:
+        """The factorisation of (6)."""
+        try:
+            return SaddleSystem((self.convexified or self.scaled).P, self.scaled.A)
+        except FactorizationError:
+            return None
+
+    @cached_property
+    def cost(self) -> Cost:
+        return Cost(self)
+
+
+class Bounds:
+    """What follows from lb and ub, and from which entries of h are finite."""
+
+    def __init__(self, data: Blocks, structure: Structure) -> None:
+        self.limits = limits = Limits(data)
+        self.size = mx.maximum(np.maximum(data.lb, -data.ub) / structure.scaling.columns)
+        self.largest = max(mx.largest(limits.lb), mx.largest(limits.ub))
+
+
+class Step:
+    """One problem, ready to solve. `earlier` is the step that it took its levels from."""
+
+    _embedder: Embedder | None = None
+    _layout: Layout | None = None
+    _scaled: Blocks | None = None
+
+    def __init__(
+        self, given: Blocks, matrices: Matrices, bounds: Bounds, earlier: "Step | None" = None
+    ) -> None:
+        self.given, self.matrices, self.bounds = given, matrices, bounds
+        self.data = data = given
+        if given.P is not matrices.P:
+            self.data = data = given._replace(P=matrices.P, G=matrices.G, A=matrices.A)
+        self.checks = Checks(data, matrices.operator, bounds.limits, matrices.structure.gauge)
+        (up, down), numbers = matrices.structure.drivers, self.checks.numbers
+        self.size = max(mx.maximum(np.maximum(up * numbers, down * numbers)), bounds.size)
+        self.is_fresh = earlier is None
+        self.first_size: float = self.size if earlier is None else earlier.first_size
+        self._centre: list[Centre | None] = []  # empty until (6) has been solved
+        if earlier and earlier._layout:
+            self._inherit(earlier)
+
+    @classmethod
+    def fresh(
+        cls, given: Blocks, convexity: Convexity, scale: bool = True, keep_false_rows: bool = False
+    ) -> "Step":
+        operator = Operator(data := _in_best_storage(given))
+        structure = Structure(data, operator, scale, keep_false_rows)
+        return cls(given, Matrices(data, convexity, structure, operator), Bounds(data, structure))
+
+    def updated(self, given: Blocks, convexity: Convexity) -> "Step":
+        """The step for new data, with every level that still holds."""
+        old, matrices, bounds = self.given, self.matrices, self.bounds
+        structure = matrices.structure
+        if given.P is not old.P or given.G is not old.G or given.A is not old.A:
+            data = _in_best_storage(given)
+            if not all(map(mx.same_pattern, data[:5:2], self.data[:5:2])):
+                return Step.fresh(given, convexity)
+            if not structure.suits(operator := Operator(data, matrices.operator.stack)):
+                return Step.fresh(given, convexity)
+            matrices = Matrices(data, convexity, structure, operator)
+        if given.lb is not old.lb or given.ub is not old.ub:
+            bounds = Bounds(given, structure)
+        step = Step(given, matrices, bounds, self)
+        if self.bounds.limits.open_rows is None:
+            same_rows = step.checks.largest_side < inf and bounds.limits.open_rows is None
+        else:
+            same_rows = np.array_equal(np.isinf(given.h), np.isinf(old.h))
+        if same_rows and self.first_size / _DRIFT**2 <= step.size <= self.first_size * _DRIFT:
+            return step
+        return Step.fresh(given, convexity)
+
+    def _inherit(self, earlier: "Step") -> None:
+        data, old, layout = self.data, earlier.data, earlier._layout
+        assert layout is not None
+        same_matrices = self.matrices is earlier.matrices
+        if self.bounds is earlier.bounds or (bound_kinds(data.lb, data.ub) == layout.kinds).all():
+            self._layout, self._embedder = layout, earlier._embedder if same_matrices else None
+        # Remark 2: (6) does not involve the inequalities, so a child node has its parent's θ*.
+        if same_matrices and data.q is old.q and data.b is old.b:
+            self._centre = earlier._centre
+
+    @property
+    def scaled(self) -> Blocks:
+        if self._scaled is None:
+            self._scaled = self._to_scaled(self.data)
+        return self._scaled
+
+    def forward(self, data: Blocks) -> Blocks:
+        """As a transformation, a step leads to the scaled problem. Its own is made only once."""
+        return self.scaled if data is self.data else self._to_scaled(data)
+
+    def _to_scaled(self, data: Blocks) -> Blocks:
+        return self.matrices.scaled.forward(self.matrices.reduced.forward(data))
+
+    def back(self, candidate: Candidate) -> Candidate:
+        return self.matrices.reduced.back(self.matrices.scaled.back(candidate))
+
+    def inward(self, candidate: Candidate) -> Candidate:
+        return self.matrices.scaled.inward(self.matrices.reduced.inward(candidate))
+
+    @property
+    def convex(self) -> Blocks:
+        """The scaled problem, with a P that is convex everywhere."""
+        convexified = self.matrices.convexified
+        return convexified.forward(self.scaled) if convexified else self.scaled
+
+    @property
+    def embedder(self) -> Embedder:
+        if self._embedder is None:
+            self._layout = self._layout or Layout(self.scaled)
+            self._embedder = Embedder(self._layout, self.convex.P, self.scaled.A)
+        return self._embedder
+
+    def far_limits(self) -> FarLimits | None:
+        if max(self.checks.largest_side, self.bounds.largest) < HUGE or not self.checks.units:
+            return None
+        return FarLimits.of(self.data, self.checks.units)
+
+    def centre(self, run: Callable[..., Centre | None] | None = None) -> Centre | None:
+        """The scaled solution of (6), if it has a useful one. `run` may do the work elsewhere."""
+        if not self._centre:
+            is_factorised = "system" in vars(self.matrices)
+            if not (is_factorised or theta.may_have_centre(self.scaled)):
+                self._centre = [None]
+            else:
+                self._centre = [run(self._solve_centre) if run else self._solve_centre()]
+        return self._centre[0]
+
+    def _solve_centre(self) -> Centre | None:
+        if self.checks.units is None:  # the solve and its tolerances need data of size one
+            twin = Step.fresh(self.given, self.matrices.convexity, keep_false_rows=True)
+            by, centre = twin.matrices.structure.scaling, twin.centre()
+            return centre and Centre(centre.x * by.columns, centre.y * by.on_y)
+        system = self.matrices.system
+        return theta.find_centre(self.convex, system) if system else None
+
+
+def _in_best_storage(data: Blocks) -> Blocks:
+    if data.q.size <= mx.SMALL or not mx.is_dense(data.P):
+        return data
+    blocks = {block: getattr(data, block) for block in ("P", "G", "A")}
+    entries = sum(matrix.size for matrix in blocks.values())
+    if sum(map(np.count_nonzero, blocks.values())) > _SPARSE_DENSITY * entries:
+        return data
+    return data._replace(**{block: mx.to_sparse(matrix) for block, matrix in blocks.items()})

@@ -1,0 +1,65 @@
+"""What one solve has learnt. Findings are values, and the record of attempts only grows."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from ..linalg.matrices import Vector
+from ..proof.checks import Measured
+from ..result import Attempt, Certificate, Status
+from ..transform.homogeneous import Embedding
+
+if TYPE_CHECKING:
+    from .calling import Trial
+
+
+class Findings(NamedTuple):
+    """What has passed the checks on the user's data, and the best point so far.
+
+    A verdict that is not `firm` passes at `tol` alone, and deserves more work. `witness` is the
+    point with the highest lower bound. `refuted` says that a solution was withdrawn, because of
+    that bound or because its objective moved when it was corrected.
+    """
+
+    status: Status = Status.UNDECIDED
+    firm: bool = False
+    best: Measured | None = None
+    feasible: Measured | None = None
+    certificate: Certificate | None = None
+    ray: Vector | None = None
+    witness: Measured | None = None
+    refuted: bool = False
+
+
+NOTHING = Findings()
+
+
+class Entry(NamedTuple):
+    """One trial. It has several attempts if it was solved as a problem of its own."""
+
+    trial: "Trial"
+    attempts: list[Attempt]
+    found: Findings
+    looks_feasible: bool = False
+    embedding: Embedding | None = None
+    polished: bool = False
+
+
+class Record:
+    def __init__(self, found: Findings = NOTHING, source: str = "certificate") -> None:
+        """`source` names a certificate that needed no backend."""
+        self.found, self.source = found, source
+        self.entries: list[Entry] = []
+        self.attempts: list[Attempt] = []
+        self.looks_feasible = False
+
+    def add(self, entry: Entry) -> None:
+        self.entries.append(entry)
+        self.attempts += entry.attempts
+        self.found = entry.found
+        self.looks_feasible |= entry.looks_feasible
+
+    def last_hqp(self, form: str | None = None) -> tuple[Embedding, float] | None:
+        """The last HQP of this form that gave an answer, and its τ."""
+        for entry in reversed(self.entries):
+            if entry.embedding and form in (None, entry.embedding.form):
+                return entry.embedding, entry.attempts[-1].tau or 0.0
+        return None

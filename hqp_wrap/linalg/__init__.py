@@ -1,0 +1,1 @@
+"""Dense and sparse helpers, and KKT systems."""

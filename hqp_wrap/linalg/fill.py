@@ -1,0 +1,40 @@
+"""An upper estimate of the work of factorising a KKT matrix, made without factorising it."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from . import matrices as mx
+from .matrices import Matrix
+
+_NONZEROS_PER_FILLED_ROW = 10  # random sparse matrices, the worst case, fill in about this much
+_DENSE_NODE = 10  # times √size; orderings put such rows last
+
+
+def by_size(P: Matrix, A: Matrix, G: Matrix) -> float:
+    """Flops, if what is left after the variables or the rows are eliminated is dense."""
+    n, rows = P.shape[0], A.shape[0] + G.shape[0]
+    if mx.is_dense(P):
+        return (n + A.shape[0]) ** 3 / 3 + rows * n**2
+    coupled = np.count_nonzero(np.diff(P.indptr) > 1)
+    nonzeros = P.data.size + A.data.size + G.data.size
+    order = min(min(n + A.shape[0], rows + coupled), nonzeros / _NONZEROS_PER_FILLED_ROW)
+    return order**3 / 3
+
+
+def by_envelope(P: Matrix, A: Matrix, G: Matrix) -> float:
+    """Flops within the envelope of a banded ordering, which solvers' orderings seldom exceed."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    n, size = P.shape[0], P.shape[0] + A.shape[0] + G.shape[0]
+    on_P, on_A, on_G = map(mx.triplets, (P, A, G))
+    first = np.concatenate([on_P[0], on_A[0] + n, on_G[0] + n + A.shape[0]])
+    second = np.concatenate([on_P[1], on_A[1], on_G[1]])
+    first, second = np.concatenate([first, second]), np.concatenate([second, first])
+    is_dense = np.bincount(first, minlength=size) > _DENSE_NODE * np.sqrt(size)
+    light = ~(is_dense[first] | is_dense[second])
+    first, second = first[light], second[light]
+    graph = sp.csr_matrix((np.ones(first.size, dtype=bool), (first, second)), (size, size))
+    place = np.empty(size, dtype=np.intp)
+    place[reverse_cuthill_mckee(graph, symmetric_mode=True)] = np.arange(size)
+    widths = mx.group_max(first, (place[first] - place[second]).astype(float), size)
+    return float(np.square(widths + np.count_nonzero(is_dense)).sum())

@@ -1,0 +1,30 @@
+"""A problem's numbers alone, as the steps of a solve pass them on: neither checked nor copied."""
+
+from typing import Any, NamedTuple
+
+from ..linalg.matrices import Matrix, Vector
+
+
+class Blocks(NamedTuple):
+    """minimize ½x'Px + q'x  subject to  Gx ≤ h,  Ax = b,  lb ≤ x ≤ ub."""
+
+    P: Matrix
+    q: Vector
+    G: Matrix
+    h: Vector
+    A: Matrix
+    b: Vector
+    lb: Vector
+    ub: Vector
+
+    @classmethod
+    def of(cls, problem: Any) -> "Blocks":
+        return cls._make(getattr(problem, block) for block in cls._fields)
+
+
+class Units(NamedTuple):
+    """The size that each quantity has in the equilibrated problem. `rows` are A's, then G's."""
+
+    x: Vector
+    rows: Vector
+    objective: float

@@ -1,0 +1,219 @@
+"""The caller's arguments as checked float arrays. Everything returned is a copy."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import ProblemError
+from ..linalg import matrices as mx
+from ..linalg.matrices import Matrix, Vector
+
+INFINITY = 1e19  # model files write a missing bound as 1e20 or 1e30, and some round it
+DOUBLE = 2.0**-52
+# Products such as M'WM are symmetric only to rounding: this much, or so many of their roundings.
+_SYMMETRY, _ROUNDINGS = 1e-7, 64
+_LIMITS = {"h": ("rows in G", np.inf), "lb": ("variables", -np.inf), "ub": ("variables", np.inf)}
+
+
+def replacement(block: str, values: Any, old: Any) -> Any:
+    """New values for one block, checked against the shape of the old ones."""
+    if block == "P":
+        return hessian(values, old.shape[1], mx.is_dense(old))
+    # Control loops pass arrays that need no conversion.
+    if type(values) is type(old) and values.shape == old.shape and values.dtype == old.dtype:
+        if type(old) is np.ndarray:
+            if mx.largest(values if old.ndim == 1 else values.ravel("K")) < INFINITY:
+                return values.copy("K")
+        elif mx.same_pattern(values, old) and mx.largest(values.data) < INFINITY:
+            return mx.with_values(old, values.data.copy())
+    if old.ndim == 1:
+        return block_vector(block, values, old.size)
+    new = matrix(block, values, old.shape[1], mx.is_dense(old))
+    if new.shape != old.shape:
+        raise ProblemError(f"{block} has {new.shape[0]} rows, but the problem's has {old.shape[0]}")
+    return new
+
+
+def block_vector(block: str, values: Any, size: int) -> Vector:
+    if block in _LIMITS:
+        return limit_vector(block, values, size, *_LIMITS[block])
+    of = "variables" if block == "q" else "rows in A"
+    return finite_vector(block, () if values is None else values, size, of)
+
+
+def precision(values: Any) -> float:
+    """The rounding unit of the type that the values came in."""
+    if values is None or isinstance(values, list | tuple) or hasattr(values, "CCS"):
+        return DOUBLE
+    dtype = (values if sp.issparse(values) else np.asarray(values)).dtype
+    return max(float(np.finfo(dtype).eps), DOUBLE) if dtype.kind == "f" else DOUBLE
+
+
+def is_sparse(values: Any) -> bool:
+    return sp.issparse(values) or type(values).__name__ == "spmatrix"
+
+
+def is_upper_triangle(P: Matrix) -> bool:
+    rows, columns, values = mx.triplets(P)
+    return P.shape[0] == P.shape[1] and not values[rows > columns].any()
+
+
+def mirrored(values: Any, n: int, dense: bool) -> Matrix | None:
+    """P in full, if it is only its upper triangle. Single precision stays single."""
+    if values is None:
+        return None
+    if is_upper_triangle(P := matrix("P", values, n, dense)):
+        P = P + (np.triu(P, 1) if dense else sp.triu(P, 1)).T
+    return P.astype(np.float32) if precision(values) > DOUBLE else P
+
+
+def vector(name: str, values: Any, size: int | None = None, of: str = "") -> Vector:
+    """A row, a column or a flat array, with `size` entries, one for each of `of`."""
+    array = _floats(name, values)
+    if array.ndim != 1:
+        if sum(extent > 1 for extent in array.shape) > 1:
+            raise ProblemError(f"{name} must be a vector, but has shape {array.shape}")
+        array = array.ravel()
+    if size is not None and array.size != size:
+        raise ProblemError(f"{name} has {array.size} entries, but there are {size} {of}")
+    return array
+
+
+def finite_vector(name: str, values: Any, size: int | None = None, of: str = "") -> Vector:
+    array = vector(name, values, size, of)
+    if np.count_nonzero(np.isfinite(array)) < array.size:
+        index = np.flatnonzero(~np.isfinite(array))[0]
+        raise ProblemError(f"{name}[{index}] is {_spelt(array[index])}; it must be finite")
+    return array
+
+
+def limit_vector(name: str, values: Any, size: int, of: str, absent: float) -> Vector:
+    """One side of inequalities, where the infinity `absent` stands for no limit."""
+    if values is None:
+        return np.full(size, absent)
+    if isinstance(values, list | tuple) or getattr(values, "dtype", None) == np.dtype(object):
+        values = (
+            [absent if item is None else item for item in values] if np.iterable(values) else values
+        )
+    array = vector(name, values, None)
+    if array.size != size:
+        if np.ndim(values) > 0:
+            raise ProblemError(f"{name} has {array.size} entries, but there are {size} {of}")
+        array = np.full(size, array[0])
+    if not mx.largest(array) < INFINITY:
+        array[np.sign(absent) * array >= INFINITY] = absent
+        wrong = np.flatnonzero(~(np.abs(array) < INFINITY) & (array != absent))
+        if wrong.size:
+            raise ProblemError(
+                f"{name}[{wrong[0]}] is {_spelt(array[wrong[0]])}; it must be a number below "
+                f"{INFINITY:g} in size, or {absent} for no limit"
+            )
+    return array
+
+
+def matrix(name: str, values: Any, n: int, dense: bool) -> Matrix:
+    """A matrix with n columns; a flat array is one row."""
+    if values is None:
+        return mx.zeros((0, n), dense)
+    if is_sparse(values):
+        result = _sparse_floats(name, values)
+    else:
+        result = _floats(name, values)
+        if result.ndim > 2:
+            raise ProblemError(f"{name} must be a matrix, but has shape {result.shape}")
+        result = np.atleast_2d(result) if result.size else np.zeros((0, n))
+    if result.shape[1] != n:
+        raise ProblemError(f"{name} has {result.shape[1]} columns, but q has {n} entries")
+    if not np.isfinite(mx.stored(result)).all():
+        rows, columns, entries = mx.triplets(result)
+        at = np.flatnonzero(~np.isfinite(entries))[0]
+        raise ProblemError(
+            f"{name}[{rows[at]}, {columns[at]}] is {_spelt(entries[at])}; it must be finite"
+        )
+    return mx.to_dense(result) if dense else mx.to_sparse(result)
+
+
+def hessian(values: Any, n: int, dense: bool) -> Matrix:
+    """P, made exactly symmetric if it is so up to rounding."""
+    if values is None:
+        return mx.zeros((n, n), dense)
+    P = matrix("P", values, n, dense)
+    if P.shape[0] != n:
+        raise ProblemError(f"P has shape {P.shape}, but q has {n} entries")
+    flipped = P.T if dense else P.T.tocsc()
+    if (
+        np.array_equal(P, flipped)
+        if dense
+        else mx.same_pattern(P, flipped) and np.array_equal(P.data, flipped.data)
+    ):
+        return P
+    _refuse_asymmetry(P, P - flipped, precision(values))
+    return (P + flipped) / 2
+
+
+def names(argument: str, values: Iterable[Any] | None, size: int) -> tuple[str, ...] | None:
+    if values is None:
+        return None
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise ProblemError(f"{argument} must be a list of names")
+    result = tuple(map(str, values))
+    if len(result) != size:
+        raise ProblemError(f"{argument} has {len(result)} names, but {size} are needed")
+    return result
+
+
+def _refuse_asymmetry(P: Matrix, difference: Matrix, unit: float) -> None:
+    rows, columns, gaps = mx.triplets(difference)
+    root = np.sqrt(np.abs(P.diagonal()))
+    entries = np.abs(np.asarray(P[rows, columns]).ravel()) if rows.size else gaps
+    allowed = max(_SYMMETRY, _ROUNDINGS * unit) * np.maximum(root[rows] * root[columns], entries)
+    noise = 8 * unit * mx.largest(mx.stored(P))
+    wrong = np.flatnonzero(np.abs(gaps) > allowed + noise)
+    if not wrong.size:
+        return
+    i, j = sorted((rows[wrong[0]], columns[wrong[0]]))
+    message = f"P is not symmetric: P[{i}, {j}] = {P[i, j]:.9g} but P[{j}, {i}] = {P[j, i]:.9g}"
+    rows, columns, values = mx.triplets(P)
+    for triangle, other_side in (("upper", rows > columns), ("lower", rows < columns)):
+        if not values[other_side].any():
+            message += f". It looks like the {triangle} triangle alone: pass the full matrix"
+    raise ProblemError(message)
+
+
+def _floats(name: str, values: Any) -> Vector:
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        return values.copy()
+    try:
+        array = np.asarray(_as_scipy(values).toarray() if is_sparse(values) else values)
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"its type is {array.dtype}")
+        return np.array(array, dtype=float, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ProblemError(f"{name} is not an array of real numbers: {error}") from error
+
+
+def _sparse_floats(name: str, values: Any) -> Matrix:
+    values = _as_scipy(values)
+    if values.dtype.kind not in "biuf":
+        raise ProblemError(f"{name} is not an array of real numbers: its type is {values.dtype}")
+    if values.ndim == 1:
+        values = values.reshape((1, -1))
+    if values.dtype != np.float64:
+        values = values.astype(float)  # before duplicates are summed, which could overflow
+    result = sp.csc_matrix(values, copy=True)
+    result.sum_duplicates()
+    return result
+
+
+def _as_scipy(values: Any) -> Any:
+    """cvxopt's spmatrix has the three arrays of the CSC form."""
+    if sp.issparse(values):
+        return values
+    starts, rows, entries = (np.array(part).ravel() for part in values.CCS)
+    return sp.csc_matrix((entries, rows, starts), shape=values.size)
+
+
+def _spelt(value: float) -> str:
+    return "NaN" if np.isnan(value) else f"{value:g}"

@@ -1,0 +1,94 @@
+"""The keywords of `solve` and `Solver`, checked."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from math import inf
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+from ..errors import ProblemError
+
+if TYPE_CHECKING:
+    from ..backends import Backend
+
+METHODS = ("hqp", "direct")
+FORMS = ("literal", "centred", "projection")
+RULES = ("exact", "lemma1", "remark1", "remark2")
+TOL = 1e-6  # the relative KKT error of a solution
+
+
+@dataclass
+class Settings:
+    backend: "str | Backend | None" = None
+    method: Any = METHODS
+    tol: float = TOL
+    time_limit: float | None = None
+    options: Any = field(default_factory=dict)
+    form: str | None = None
+    theta: str | float = "exact"
+    alpha: float | None = None
+    polish: bool = True
+
+    def __post_init__(self) -> None:
+        self.method = method_names(self.method)
+        self.tol = positive("tol", self.tol, below=1.0)
+        if self.time_limit == inf:
+            self.time_limit = None
+        elif self.time_limit is not None and self.time_limit != 0:
+            self.time_limit = positive("time_limit", self.time_limit)
+        if not isinstance(self.options, Mapping | None):
+            raise ProblemError(f"options must be a dict, not {type(self.options).__name__}")
+        self.options = dict(self.options or {})
+        if self.form is not None:
+            one_of("form", self.form, FORMS)
+        self._check_theta()
+
+    @property
+    def theta_is_chosen(self) -> bool:
+        """Whether θ is the paper's, by the user's rule or value, and not ours to correct."""
+        return self.theta != "exact" or self.form == "literal"
+
+    @property
+    def needs_centre(self) -> bool:
+        return self.form != "projection" and (self.form is not None or self.theta_is_chosen)
+
+    @property
+    def pins_the_route(self) -> bool:
+        """Whether the user asks for one method or form, and so wants to see a backend at work."""
+        return len(self.method) == 1 or self.form is not None or self.theta_is_chosen
+
+    def _check_theta(self) -> None:
+        if isinstance(self.theta, str):
+            one_of("theta", self.theta, RULES)
+            if self.form == "projection" and self.theta != "exact":
+                raise ProblemError("theta must be a number for the projection form")
+        else:
+            self.theta = positive("theta", self.theta)
+        if (self.theta == "remark2") != (self.alpha is not None):
+            raise ProblemError(
+                'theta="remark2" and alpha, a lower bound on λmin(Z\'PZ), go together'
+            )
+        if self.alpha is not None:
+            self.alpha = positive("alpha", self.alpha)
+
+
+def method_names(method: Any) -> tuple[str, ...]:
+    names = (
+        list(method) if isinstance(method, Iterable) and not isinstance(method, str) else [method]
+    )
+    if not names:
+        raise ProblemError(f"method is empty; choose from {', '.join(METHODS)}")
+    return tuple(dict.fromkeys(one_of("method", name, METHODS) for name in names))
+
+
+def one_of(argument: str, value: Any, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ProblemError(f"{argument} {value!r} is unknown; choose from {', '.join(choices)}")
+    return value
+
+
+def positive(argument: str, value: Any, below: float = inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < below:
+        ceiling = f" below {below:g}" if below < inf else ""
+        raise ProblemError(f"{argument} must be a positive number{ceiling}, not {value!r}")
+    return float(value)

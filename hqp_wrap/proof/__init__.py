@@ -1,0 +1,1 @@
+"""The checks that grant a verdict, and what prepares an answer for them."""

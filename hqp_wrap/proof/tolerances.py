@@ -1,0 +1,45 @@
+"""Every tolerance that a verdict rests on, with its reason.
+
+The default `tol` is in `model/settings.py`, and what input is accepted in `model/inputs.py`.
+Thresholds that only choose what to try next stand beside the code that tries it.
+"""
+
+# A solution is firm if it passes at `tol` times this, though never below what doubles can give.
+FIRM = 1e-3
+FINEST = 1e-13
+
+# In the firm check, a side counts only this much: one of 1e9 must not be missed by a whole unit.
+FIRM_SIDE = 1e-3
+
+# Componentwise backward error of a certificate or a ray. Polished ones reach about 1e-15.
+CERTIFICATE = 1e-9
+
+# A column that cancels to this has only rounding error left, which no bound need carry. Times a
+# bound of 1e15, it would outweigh any contradiction.
+CANCELLED = 2.0**-46
+
+# A sum that is smaller than this, relative to its terms, may be rounding error alone.
+ROUNDING = 1e-12
+
+# A contradiction this small in equilibrated units comes from rounding in the right-hand sides.
+# Feasible public problems have exact ones of up to 1e-16.
+NOISE = 1e-13
+
+# On a feasible problem with no interior, multipliers with backward error e can show a false
+# contradiction of a modest multiple of e. So the contradiction must be this much larger.
+MARGIN_OVER_ERROR = 1e3
+
+# An equilibrated x larger than this has its own rounding error counted against it.
+DIVERGED = 1e6
+
+# P is convex if moving its entries by this much, relatively, can make it so.
+CONVEX = 1e-9
+
+# A P in single or half precision gets this many of its own roundings instead.
+ROUNDINGS = 8
+
+# A singular P printed to six digits misses convexity by up to this. It is not refused, but its
+# solutions must also pass a second-order check.
+NEARLY_CONVEX = 5e-6
+
+EPSILON = 2.0**-52

@@ -1,0 +1,98 @@
+"""Answers that pass at tol and are wrong, and what is done about them."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hqp_wrap import Answer, Problem, Solver, solve, verify
+from hqp_wrap.batch.generated import cart_mpc
+from tests import builders
+from tests.samples import Scripted, feasible, seeds
+
+MAIN_BACKENDS = pytest.mark.parametrize("backend", ["piqp", "osqp", "ipopt", "clarabel", "iipm"])
+
+
+def late_start(seconds):
+    return Problem([[1]], [0], [[1], [-1]], [1.7e9, -1.7e9 - seconds])
+
+
+@MAIN_BACKENDS
+@pytest.mark.parametrize("method", ["hqp", ("direct", "hqp")])
+def test_a_large_side_does_not_hide_a_contradiction(backend, method):
+    for seconds in (600, 5):
+        result = solve(late_start(seconds), backend=backend, method=method)
+        assert result.status == "infeasible" and verify(late_start(seconds), result, exact=True)
+    assert solve(late_start(-600), backend=backend, method=method).x == pytest.approx(
+        1.7e9 - 600, rel=1e-9
+    )
+
+
+def test_nor_does_it_in_a_solver_or_beside_a_ray():
+    solver = Solver(late_start(-600), backend="osqp")
+    assert solver.solve().status == "optimal"
+    solver.update(h=late_start(600).h)
+    assert solver.solve().status == "infeasible"
+    with_ray = Problem(np.diag([1, 0]), [0, -1], [[1, 0], [-1, 0]], late_start(600).h)
+    assert solve(with_ray, backend="osqp").status == "infeasible"
+
+
+@pytest.mark.parametrize("backend", ["piqp", "clarabel"])
+def test_a_chain_of_tiny_violations_does_not_lower_the_value(backend):
+    """The convex function nearest to a concave one is its regression line."""
+    t = np.linspace(0, 1, 2000)
+    target, bends = np.sqrt(t), sp.diags([-1.0, 2, -1], [0, 1, 2], (t.size - 2, t.size))
+    line = np.polyval(np.polyfit(t, target, 1), t)
+    result = solve(sp.identity(t.size), -target, bends, np.zeros(t.size - 2), backend=backend)
+    assert result.status == "optimal"
+    np.testing.assert_allclose(result.x, line, atol=1e-4)
+
+
+@MAIN_BACKENDS
+@given(seed=seeds)
+def test_x_is_inside_its_bounds(backend, seed):
+    problem, _ = builders.with_solution(seed)
+    x = solve(problem, backend=backend).x
+    assert (problem.lb <= x).all() and (x <= problem.ub).all()
+
+
+def test_with_no_evidence_against_it_a_doubtful_answer_stays():
+    def only_once(problem, request):
+        exact = Answer("solved", [0.25, 0.75 + 1e-7], z=[0.75])
+        return exact if len(spy.calls) == 1 else Answer("failed")
+
+    spy = Scripted(only_once)
+    result = solve(feasible(), backend=spy, method="direct", polish=False)
+    assert result.status == "optimal" and "not firm" in result.message
+    assert result.attempts[1].strategy.startswith("correction")
+    assert "not firm" not in solve(feasible()).message
+
+
+@pytest.mark.parametrize("backend", ["osqp", "piqp", "iipm"])
+def test_a_loose_tol_saves_work(backend):
+    loose, usual = (
+        solve(cart_mpc(30, 3, 1.5), backend=backend, method="direct", tol=tol, polish=False)
+        for tol in (1e-2, 1e-6)
+    )
+    assert loose.status == usual.status == "optimal" and loose.iterations < usual.iterations
+
+
+@pytest.mark.parametrize("backend", ["piqp", "clarabel"])
+@given(seed=seeds, power=st.integers(6, 15))
+def test_huge_numbers_for_no_bound(backend, seed, power):
+    base, x = builders.with_solution(seed)
+    for status, p in (("optimal", base), ("infeasible", builders.with_certificate(seed))):
+        lb, ub = np.maximum(p.lb, -(10.0**power)), np.minimum(p.ub, 10.0**power)
+        boxed = Problem(p.P, p.q, p.G, p.h, p.A, p.b, lb, ub)
+        result = solve(boxed, backend=backend)
+        assert result.status == status and verify(boxed, result)
+        assert status == "infeasible" or result.objective == pytest.approx(
+            base.objective(x), abs=1e-5
+        )
+
+
+@MAIN_BACKENDS
+def test_a_huge_bound_that_matters_is_met(backend):
+    result = solve(None, [-1, 1], [[1, -1]], [5e8], lb=[0, 1], ub=[1e7, 2], backend=backend)
+    np.testing.assert_allclose(result.x, [1e7, 1], atol=1e-2)

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from hypothesis import given
+
+from hqp_wrap import Problem, solve
+from hqp_wrap.linalg import kkt
+from hqp_wrap.model.blocks import Blocks
+from hqp_wrap.model.deadline import Deadline
+from hqp_wrap.proof.checks import Checks
+from hqp_wrap.proof.polish_cones import polished_certificates
+from hqp_wrap.proof.polish_solution import polished_solutions
+from hqp_wrap.result import Point
+from tests.builders import as_sparse, assert_certificate, with_solution
+from tests.samples import seeds
+
+STORAGES = pytest.mark.parametrize("stored", [lambda problem: problem, as_sparse])
+
+
+def test_a_barely_active_constraint_is_met_exactly():
+    result = solve(np.eye(2), [-1, -2], [[1, 1]], [1], lb=0)
+    np.testing.assert_allclose(result.x, [0, 1], atol=1e-12)
+
+
+@STORAGES
+@given(seed=seeds)
+def test_noise_is_removed_from_a_certificate(stored, seed):
+    rng = np.random.default_rng(seed)
+    G, z = rng.standard_normal((12, 5)), np.append(rng.uniform(0.5, 2, 6), np.zeros(6))
+    G[0] = -(z[1:] @ G[1:]) / z[0]
+    problem = stored(Problem(None, np.zeros(5), G, np.where(z > 0, -1, 5)))
+    noisy, checks = z + rng.uniform(0, 1e-5, 12), Checks.of(Blocks.of(problem))
+    assert checks.certificate(np.zeros(0), noisy) is None
+    polished = next(polished_certificates(problem, np.zeros(0), noisy, Deadline()))
+    assert_certificate(problem, checks.certificate(*polished))
+
+
+@STORAGES
+@given(seed=seeds)
+def test_noise_is_removed_from_a_solution(stored, seed):
+    problem = stored(with_solution(seed, strictly_convex=True)[0])
+    exact, rng, checks = solve(problem), np.random.default_rng(seed), Checks.of(Blocks.of(problem))
+    parts = (exact.x, exact.y, exact.z, exact.z_box)
+    noisy = Point(*(part + rng.uniform(-1e-4, 1e-4, part.size) for part in parts))
+    errors = [
+        max(checks.solution(point).residuals)
+        for point in (noisy, *polished_solutions(problem, noisy, Deadline()))
+    ]
+    assert errors[0] > 1e-7 > min(errors)
+
+
+def test_an_overflow_never_reaches_lapack(capfd):
+    with pytest.raises(kkt.FactorizationError):
+        kkt.least_norm(np.array([[np.nan, 1.0], [1.0, np.inf]]), np.ones(2))
+    assert capfd.readouterr() == ("", "")
