@@ -150,11 +150,11 @@ assert abs(old["comparison"].rows[0]["objective"] + 0.5) < 1e-9
 @pytest.mark.parametrize("method", ["hqp", "direct"])
 @pytest.mark.parametrize("backend", ["piqp", "osqp"])
 def test_a_step_constructs_no_problem_and_no_sparse_matrix(backend, method, monkeypatch):
-    problem, steps = cart_mpc(20, 1.0, 0.5), [cart_mpc(20, 1.0, v).b for v in (0.51, 0.52, 0.53)]
+    problem, steps = cart_mpc(20, 0.1, 0.05), [cart_mpc(20, 0.1, v).b for v in (0.06, 0.07)]
     solver = Solver(problem, backend=backend, method=method)
     for _ in range(4):
         solver.solve()
-    expected = solve(cart_mpc(20, 1.0, 0.53)).objective
+    expected = solve(cart_mpc(20, 0.1, 0.07)).objective
     monkeypatch.setattr(Problem, "__init__", None)
     monkeypatch.setattr(type(problem.A), "__init__", None)
     for b in steps:

@@ -17,7 +17,7 @@ from ..transform.homogeneous import SMALL_TAU, Embedding
 from ..transform.rows import Reduced, independent_rows
 from . import isolation, proving
 from .prepared import Step
-from .record import Findings, Record
+from .record import Findings, Hqp, Record
 
 BARE = "original-bare"
 _LOOKS_FEASIBLE = 1e-6  # a scaled violation at which the original problem is worth a solve
@@ -52,7 +52,7 @@ class Reply(NamedTuple):
     found: Findings
     candidate: Candidate | None = None
     wants_polish: bool = False
-    embedding: Embedding | None = None
+    hqp: Hqp | None = None
 
 
 def call(trial: Trial, problem: Blocks, step: Step, record: Record, settings: Settings) -> Reply:
@@ -77,9 +77,10 @@ def call(trial: Trial, problem: Blocks, step: Step, record: Record, settings: Se
     else:
         answer, watched = slot.call(problem, request), watcher and watcher.state
     found, stopped = watched or (record.found, False)
-    claim, tau = _CLAIMS.get(answer.status, Status.UNDECIDED), None
+    claim, tau, hqp = _CLAIMS.get(answer.status, Status.UNDECIDED), None, None
     if embedding is not None and answer.x is not None:
         tau = max(answer.x.item(-1), 0.0)
+        hqp = Hqp(embedding.form, tau, embedding.theta, step.theta_for_user(embedding))
         claim = _claim_of_hqp(embedding, answer.status, tau, found)
     elif not strategy.startswith("original"):
         claim = Status.UNDECIDED
@@ -88,7 +89,7 @@ def call(trial: Trial, problem: Blocks, step: Step, record: Record, settings: Se
     if answer.x is None:
         return Reply([attempt], found)
     candidate = None if found.firm else _read(answer, trial, settings, rows)
-    return Reply([attempt], found, candidate, settings.polish and not stopped, embedding)
+    return Reply([attempt], found, candidate, settings.polish and not stopped, hqp)
 
 
 def _isolated(deadline: Deadline, solve: Callable[[], tuple[Answer, Any]]) -> tuple[Answer, Any]:

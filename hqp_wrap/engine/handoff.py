@@ -35,7 +35,7 @@ class HQP:
         self.problem: Problem = snapshot(
             trusted(self._transform.forward(step.data), **self._names())
         )
-        self.theta: float = verdict.theta_for_user(step, embedding)
+        self.theta: float = step.theta_for_user(embedding)
 
     def recover(
         self,

@@ -38,7 +38,7 @@ class Pipeline:
         self._saved: deque[Certificate] = deque(maxlen=_SAVED_CERTIFICATES)
         self._step: Step | None = None
         self._memory = Memory()
-        self._near: Pipeline | None = None
+        self._inner: Pipeline | None = None
 
     def _decide(self, step: Step, plan: Plan) -> Record:
         tol = self.settings.tol
@@ -57,7 +57,7 @@ class Pipeline:
             feasible = found.firm or calling.looks_feasible(
                 step, trial, reply.attempts, candidate, found
             )
-            record.add(Entry(trial, reply.attempts, found, feasible, reply.embedding, polished))
+            record.add(Entry(trial, reply.attempts, found, feasible, reply.hqp, polished))
         return record
 
     def run(
@@ -72,7 +72,7 @@ class Pipeline:
             if record.found.status == Status.UNDECIDED and not (step.is_fresh or deadline.expired):
                 # Nothing kept from earlier steps may cost an answer.
                 self._runner.forget()
-                self._near, spent, step = None, record.attempts, Step.fresh(data, convexity)
+                self._inner, spent, step = None, record.attempts, Step.fresh(data, convexity)
                 record = self._decide(step, plan)
                 record.attempts[:0] = spent
             # Worth a factorisation where it is cheap, but not at every step of a control loop.
@@ -121,14 +121,18 @@ class Pipeline:
             )
             inner = Pipeline(settings, CORRECTION)
         else:
-            inner = self._near = self._near or Pipeline(self.settings, trial.strategy)
+            inner = self._inner = self._inner or Pipeline(self.settings, trial.strategy)
         _, inside = inner.run(problem, convexity, trial.deadline, trial.patience)
         for attempt in inside.attempts:
             attempt.strategy = f"{trial.strategy}: {attempt.strategy}"
         found, (witness, tol) = record.found, (inside.found.witness, self.settings.tol)
         if witness is not None:
             found = proving.check(step, trial.transform.back(Candidate(witness.point)), found, tol)
-        return Reply(inside.attempts, found, _as_candidate(inside.found), self.settings.polish)
+        hqp = None if trial.strategy == CORRECTION else inside.last_hqp()
+        candidate = _as_candidate(inside.found)
+        return Reply(
+            inside.attempts, found, candidate, self.settings.polish, hqp and hqp._replace(form="")
+        )
 
 
 def _as_candidate(found: Findings) -> Candidate:

@@ -22,13 +22,13 @@ from .calling import BARE, Trial
 from .prepared import Step
 from .record import Findings, Record
 
-NEAR, CORRECTION = "without-far-limits", "correction"
+SIMPLIFIED, CORRECTION = "simplified", "correction"
 
 # Shares of the time left. They leave the original problem over a third of the whole limit.
 _DEFAULT_BACKEND_SHARE = 0.7
 _FALLBACK_SHARE = 0.9
 _EARLIER_METHOD_SHARE = {"hqp": 0.42, "direct": 0.8}
-_NEAR_SHARE = 0.5
+_SIMPLIFIED_SHARE = 0.6
 _POLISH_SHARE = 0.3
 _CORRECTION_SHARE = 0.8
 _CENTRE_SHARE = 0.08  # a solve takes ten factorisations or more, so a slower one is of no use
@@ -63,8 +63,8 @@ class Memory(NamedTuple):
             return self
         if needed_more and first.attempts and first.attempts[0].status == SOLVED:
             finer = max(finer * _FINER, _RETRY)  # one more iteration costs less than a polish
-        if first.embedding and (last := record.last_hqp("centred")):
-            return Memory(True, seconds, finer, None, theta.corrected(last[0].theta, last[1]))
+        if first.hqp and (last := record.last_hqp("centred")):
+            return Memory(True, seconds, finer, None, theta.corrected(last.theta, last.tau))
         trial = first.trial
         repeats = trial.warm and trial.strategy == "original" and not trial.deadline.limited
         return Memory(True, seconds, finer, trial if repeats else None)
@@ -82,8 +82,10 @@ class Plan(NamedTuple):
         """Each is offered after the last one's outcome is in the record."""
         if record.found.firm:
             return
-        if not self.role and (far := step.far_limits()):
-            yield self._nested(NEAR, far, self.runner, step, _NEAR_SHARE, self.patience)
+        if not self.role and (simpler := self._simplified(step)):
+            yield self._nested(
+                SIMPLIFIED, simpler, self.runner, step, _SIMPLIFIED_SHARE, self.patience
+            )
         elif self.memory.warm and self.memory.first and self.settings.method[0] == "direct":
             yield self._first_again(step, self.memory.first)
             if record.found.firm:
@@ -99,6 +101,10 @@ class Plan(NamedTuple):
                 yield from self._corrections(step, record, runner)
             if record.found.status != Status.UNDECIDED or self.deadline.expired:
                 return
+
+    def _simplified(self, step: Step) -> Transform | None:
+        far, sums = step.far_limits(), not self.settings.needs_centre and step.matrices.running_sums
+        return Chain(far or Chain(), sums or Chain()) if far or sums else None
 
     def _first_again(self, step: Step, last: Trial) -> Trial:
         """What `_strategies` would offer first, without the search: a loop has no time for it."""

@@ -19,9 +19,10 @@ from ..proof.operands import Gauge, Limits, Operator
 from ..transform import equilibration, theta
 from ..transform.convexified import Convexified
 from ..transform.far_limits import HUGE, FarLimits
-from ..transform.homogeneous import Embedder
+from ..transform.homogeneous import Embedder, Embedding
 from ..transform.layout import Layout, bound_kinds
 from ..transform.rows import Reduced, meaningful_rows
+from ..transform.running_sums import RunningSums
 from ..transform.scaling import Scaled, Scaling
 from ..transform.theta import Centre
 from .isolation import Cost
@@ -101,6 +102,10 @@ class Matrices:
             return SaddleSystem((self.convexified or self.scaled).P, self.scaled.A)
         except FactorizationError:
             return None
+
+    @cached_property
+    def running_sums(self) -> RunningSums | None:
+        return None if self.convexity.rests_on_A else RunningSums.of(self.P, self.G, self.A)
 
     @cached_property
     def cost(self) -> Cost:
@@ -210,6 +215,11 @@ class Step:
             self._layout = self._layout or Layout(self.scaled)
             self._embedder = Embedder(self._layout, self.convex.P, self.scaled.A)
         return self._embedder
+
+    def theta_for_user(self, embedding: Embedding) -> float:
+        """θ in the units of the user's objective, which the projection form does not have."""
+        cost = 1.0 if embedding.form == "projection" else self.matrices.structure.scaling.cost
+        return embedding.theta / cost
 
     def far_limits(self) -> FarLimits | None:
         if max(self.checks.largest_side, self.bounds.largest) < HUGE or not self.checks.units:

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, NamedTuple
 from ..linalg.matrices import Vector
 from ..proof.checks import Measured
 from ..result import Attempt, Certificate, Status
-from ..transform.homogeneous import Embedding
 
 if TYPE_CHECKING:
     from .calling import Trial
@@ -32,6 +31,15 @@ class Findings(NamedTuple):
 NOTHING = Findings()
 
 
+class Hqp(NamedTuple):
+    """An HQP that gave an answer. Its `form` is empty if it was that of a simplified problem."""
+
+    form: str
+    tau: float
+    theta: float
+    theta_for_user: float
+
+
 class Entry(NamedTuple):
     """One trial. It has several attempts if it was solved as a problem of its own."""
 
@@ -39,7 +47,7 @@ class Entry(NamedTuple):
     attempts: list[Attempt]
     found: Findings
     looks_feasible: bool = False
-    embedding: Embedding | None = None
+    hqp: Hqp | None = None
     polished: bool = False
 
 
@@ -57,9 +65,8 @@ class Record:
         self.found = entry.found
         self.looks_feasible |= entry.looks_feasible
 
-    def last_hqp(self, form: str | None = None) -> tuple[Embedding, float] | None:
-        """The last HQP of this form that gave an answer, and its τ."""
+    def last_hqp(self, form: str | None = None) -> Hqp | None:
         for entry in reversed(self.entries):
-            if entry.embedding and form in (None, entry.embedding.form):
-                return entry.embedding, entry.attempts[-1].tau or 0.0
+            if entry.hqp and form in (None, entry.hqp.form):
+                return entry.hqp
         return None

@@ -86,8 +86,8 @@ def single_hqp_again(now: Situation) -> Form | None:
     form = now.settings.form or "centred"
     if form == "projection" or not (last := now.record.last_hqp(form)):
         return None
-    value = theta.corrected(last[0].theta, last[1])
-    if now.record.looks_feasible and value == last[0].theta:
+    value = theta.corrected(last.theta, last.tau)
+    if now.record.looks_feasible and value == last.theta:
         return None  # θ was not the trouble, and the original problem is the easier one
     return embed(now.step, form, now.settings, value)
 
@@ -107,7 +107,7 @@ def projection_with_larger_theta(now: Situation) -> Form | None:
     """For feasible sets that are far from the origin, and so give a τ that looks like zero."""
     if now.record.found.feasible or not (last := now.record.last_hqp("projection")):
         return None
-    return embed(now.step, "projection", now.settings, theta.corrected(last[0].theta, last[1]))
+    return embed(now.step, "projection", now.settings, theta.corrected(last.theta, last.tau))
 
 
 def original(now: Situation) -> Form | None:

@@ -5,7 +5,6 @@ from ..model.deadline import Deadline
 from ..model.settings import Settings
 from ..problem import Problem, with_row_multipliers
 from ..result import Result, Status
-from ..transform.homogeneous import Embedding
 from .prepared import Step
 from .record import Record
 
@@ -19,7 +18,7 @@ def result_of(
     found = record.found
     result = Result(found.status, attempts=record.attempts)
     if last := record.last_hqp():
-        result.theta, result.tau = theta_for_user(step, last[0]), last[1]
+        result.theta, result.tau = last.theta_for_user, last.tau
     if (proof := found.certificate) is not None:
         result.certificate = with_row_multipliers(labels, proof)
         result.message = (
@@ -45,12 +44,6 @@ def result_of(
     elif not found.firm:
         result.message += _NOT_FIRM
     return result
-
-
-def theta_for_user(step: Step, embedding: Embedding) -> float:
-    """θ in the units of the user's objective, which the projection form does not have."""
-    cost = 1.0 if embedding.form == "projection" else step.matrices.structure.scaling.cost
-    return embedding.theta / cost
 
 
 def reason(record: Record, step: Step, settings: Settings, late: bool = False) -> str:

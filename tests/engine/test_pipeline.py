@@ -173,3 +173,17 @@ def test_small_dense_problems_stay_out_of_scipy_sparse(monkeypatch):
 def test_a_result_prints_short():
     text = repr(solve(cart_mpc(100, 3.0, 1.0)))
     assert text.startswith("optimal") and "objective" in text and len(text) < 400
+
+
+@pytest.mark.parametrize(("wanted", "status"), [(299.0, "optimal"), (301.0, "infeasible")])
+def test_totals_over_time_are_solved_as_running_sums(wanted, status):
+    """By day k at most k has been made. Making later is cheaper, so it is all made on the last."""
+    n = 300
+    totals = sp.csc_matrix(np.tril(np.ones((n, n))))
+    problem = Problem(
+        None, np.arange(n, 0, -1), totals, np.arange(1, n + 1), np.ones(n), [wanted], lb=0
+    )
+    result = solve(problem, backend="piqp")
+    assert_proved(problem, result, status)
+    assert all(attempt.strategy.startswith("simplified") for attempt in result.attempts)
+    assert status == "infeasible" or result.objective == pytest.approx(wanted)

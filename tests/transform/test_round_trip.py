@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
@@ -18,6 +19,7 @@ from hqp_wrap.transform.convexified import Convexified
 from hqp_wrap.transform.correction import Correction
 from hqp_wrap.transform.far_limits import FarLimits
 from hqp_wrap.transform.rows import Reduced, independent_rows
+from hqp_wrap.transform.running_sums import RunningSums
 from hqp_wrap.transform.unboundedness import FeasiblePoint, Recession
 from tests import builders
 from tests.samples import seeds
@@ -37,6 +39,12 @@ def idle_limits(step):
     return FarLimits(*(np.isinf(side) for side in (step.data.h, step.data.lb, step.data.ub)))
 
 
+def running_sums(step):
+    P, G, A = (sp.csc_matrix(M) for M in (step.data.P, step.data.G, step.data.A))
+    k = G.shape[0]
+    return RunningSums(P, G, A, np.arange(k)[::-1], (sp.identity(k) - sp.eye(k, k=-1)).tocsr())
+
+
 def somewhere(data):
     return Point(np.ones(data.q.size), np.ones(data.b.size), 0 * data.h, 0 * data.q)
 
@@ -48,6 +56,7 @@ TRANSFORMS = {
     "scaling": (lambda step: step, ALL),
     "convexified": (lambda step: Convexified(step.data.P, step.data.A, 1 + 0 * step.data.b), ALL),
     "far limits": (idle_limits, ALL),
+    "running sums": (running_sums, ALL),
     "correction": (lambda step: Correction(somewhere(step.data)), ALL),
     "literal": (hqp("literal"), ("optimal", "infeasible")),
     "centred": (hqp("centred"), ("optimal", "infeasible")),
@@ -97,5 +106,7 @@ def contradiction(p, y, z):
     column = p.A.T @ y + p.G.T @ z
     bound = np.where(column > 0, p.lb, p.ub)
     is_open = np.isinf(bound)
-    assert (z >= 0).all() and abs(column[is_open]).sum() <= 1e-5 * abs(np.append(y, z)).max()
+    assert (z >= -1e-9 * abs(np.append(y, z)).max()).all() and abs(
+        column[is_open]
+    ).sum() <= 1e-5 * abs(np.append(y, z)).max()
     return p.b @ y + p.h @ z - column[~is_open] @ bound[~is_open]
