@@ -12,6 +12,10 @@ class MissingPackageError(ProblemError):
     """An optional package is not installed. The message gives the install command."""
 
 
+class IntegerError(ProblemError):
+    """A model has integer variables, and their relaxation was not asked for."""
+
+
 class ReadWarning(UserWarning):
     """A reader dropped or changed some of a file's data."""
 

@@ -69,7 +69,9 @@ def parser() -> argparse.ArgumentParser:
 
 
 def _model(sub: argparse.ArgumentParser) -> None:
-    sub.add_argument("file", type=Path, help="MPS, QPS, LP, .mat or .npz; may be gzipped")
+    sub.add_argument(
+        "file", type=Path, help="MPS, QPS, LP, .mat or .npz; may be in gzip, bzip2 or xz"
+    )
     _reading(sub)
 
 

@@ -137,7 +137,11 @@ class Plan(NamedTuple):
             allowed = limit if method == methods[-1] else limit.share(_EARLIER_METHOD_SHARE[method])
             for name, make, share, retry in strategies.BY_METHOD[method]:
                 # A later "direct" would make this very attempt, so it lends its time.
-                window = limit if name == "original" and methods[-1] == "direct" else allowed
+                # A fallback has too little to share.
+                lends = name == "original" and (
+                    methods[-1] == "direct" or runner is not self.runner
+                )
+                window = limit if lends else allowed
                 if name in tried or (window.limited and share * window.remaining <= too_short):
                     continue
                 if (self.role == CORRECTION and (retry or name == BARE)) or not (form := make(now)):

@@ -96,8 +96,14 @@ def load(problem: Problem, path: Path, max_bytes: int) -> Result:
         document = json.loads(contents.decode(contents.load(path, max_bytes), None, []))
         if not isinstance(document, dict) or document.get("format") != FORMAT:
             raise ProblemError("it was not written by hqp solve")
-        if document.get("version") != VERSION:
-            raise ProblemError(f"its version is {document.get('version')}; upgrade hqp-wrap")
+        version = document["version"]
+        if isinstance(version, bool) or not isinstance(version, int | float):
+            raise ProblemError(
+                f"its version is {json.dumps(version)}, which is not a number as hqp writes it; "
+                f"another tool has probably rewritten the file. Version {VERSION} has no quotes"
+            )
+        if version != VERSION:
+            raise ProblemError(f"its version is {version}; upgrade hqp-wrap")
         result = _to_result(document)
         is_intact = document["answer_sha256"] == _claims_hash(document)
     except KeyError as error:

@@ -33,11 +33,25 @@ def to_problem(arrays: dict[str, Any], notes: list[str]) -> Problem:
         layout, build = _OSQP, _from_osqp
     else:
         layout, build = BLOCKS, Problem
+    if "P" in given:
+        given["P"] = _in_full(given["P"], notes)
     problem = build(*map(given.get, layout))
     problem.constant = float(inputs.finite_vector("r", given.get(_CONSTANT, 0), 1, "constants")[0])
     if unused := sorted(set(given) - {*layout, _CONSTANT, *_SIZES}):
         notes.append(f"ignored {', '.join(unused)}, which the layout {' '.join(layout)} lacks")
     return problem
+
+
+def _in_full(values: Any, notes: list[str]) -> Any:
+    """PIQP and OSQP save only P's upper triangle."""
+    if np.ndim(values) != 2:
+        return values
+    n, dense = np.shape(values)[1], not sp.issparse(values)
+    P = inputs.matrix("P", values, n, dense)
+    if not inputs.is_upper_triangle(P) or inputs.is_upper_triangle(mx.to_sparse(P).T.tocsc()):
+        return values
+    notes.append("P has only its upper triangle, and is read as the symmetric matrix")
+    return inputs.mirrored(values, n, dense)
 
 
 def _from_osqp(*blocks: Any) -> Problem:

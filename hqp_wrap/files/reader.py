@@ -18,7 +18,7 @@ def read(
     max_bytes: int = MAX_BYTES,
     encoding: str | None = None,
 ) -> Problem:
-    """The problem in an MPS, QPS, LP, .mat or .npz file, which may be gzipped.
+    """The problem in an MPS, QPS, LP, .mat or .npz file, plain or in gzip, bzip2 or xz.
 
     relax_integers: treat integer variables as continuous, instead of refusing them.
     max_bytes: refuse a file that is, or unpacks to, more than this.
@@ -26,7 +26,7 @@ def read(
 
     Whatever the reader drops or changes is reported as a ReadWarning.
     """
-    from . import arrays, contents, matlab, models, npz
+    from . import arrays, contents, matlab, npz, text
 
     if not isinstance(path, str | os.PathLike):
         raise ProblemError(f"path must be a file name, not {type(path).__name__}")
@@ -38,7 +38,9 @@ def read(
         elif data.startswith((b"MATLAB", matlab.HDF5_SIGNATURE)):
             problem = arrays.to_problem(matlab.load(data, max_bytes), notes)
         else:
-            problem = models.parse(contents.decode(data, encoding, notes), relax_integers, notes)
+            problem = text.parse(contents.decode(data, encoding, notes), notes).problem(
+                relax_integers
+            )
     except ProblemError as error:
         raise type(error)(f"{path}: {error}") from error
     problem.name = model_name(path)
@@ -48,8 +50,8 @@ def read(
 
 
 def model_name(path: Path) -> str:
-    """The file's name without .gz and a model's suffix."""
-    for suffixes in ((".gz",), SUFFIXES):
+    """The file's name without the suffixes of compression and of a model."""
+    for suffixes in ((".gz", ".bz2", ".xz"), SUFFIXES):
         if path.suffix.lower() in suffixes:
             path = path.with_suffix("")
     return path.name

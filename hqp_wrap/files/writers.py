@@ -1,6 +1,5 @@
 """LP and free MPS output. HiGHS's writer keeps 15 digits, and a proof needs all 17."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -11,16 +10,10 @@ from ..errors import ProblemError
 from ..linalg import matrices as mx
 from ..model.constraints import Constraints
 from ..problem import Problem, changed
+from . import names
 from .atomic import write_whole
 
-FORMAT_VERSION = 1
-# LP readers take these for keywords or numbers.
-_RESERVED = re.compile(
-    r"(inf|nan|[\d.]|e[\d+-]).*|min(imi[sz]e|imum)?|max(imi[sz]e|imum)?|s\.?t\.?|subject|such|"
-    r"bounds?|free|gen(erals?)?|int(egers?)?|bin(ary|aries)?|semis?|sos|end|obj|rhs|bnd",
-    re.I,
-)
-_TERMS_PER_LINE = 6
+_TERMS_PER_LINE = 4
 
 
 def check_suffix(path: Path) -> None:
@@ -38,7 +31,7 @@ def write_model(
     check_suffix(path)
     model = _Model(_without_idle_variables(problem) if used_only else problem)
     mark, lines = ("\\", model.lp()) if path.suffix.lower() == ".lp" else ("*", model.mps())
-    header = [f"Written by hqp-wrap, model format {FORMAT_VERSION}", *comments, *model.renamed]
+    header = [names.HEADER, *comments, *model.renamed]
     header = [f"{mark} {' '.join(comment.split())}" for comment in header]
     write_whole(path, "\n".join([*header, *lines, ""]))
 
@@ -66,12 +59,14 @@ class _Model:
         self.rows = mx.scale(mx.to_sparse(mx.stack([problem.A, problem.G]))[kept], rows=signs)
         self.sides = constraints.sides[kept] * signs + 0.0
         self.senses = np.where(kept < m, "E", np.where(signs > 0, "L", "G"))
-        self.row_names = self._legal(constraints.name(row) for row in kept)
-        self.names = self._legal(map(constraints.variable_name, range(problem.q.size)))
+        self.row_names = names.legal(map(constraints.name, kept), "row", self.renamed)
+        self.names = names.legal(
+            map(constraints.variable_name, range(problem.q.size)), "variable", self.renamed
+        )
 
     def mps(self) -> Iterator[str]:
         problem, rows = self.problem, self.rows
-        yield from ("NAME model", "ROWS", " N obj")
+        yield from ("NAME model FREE", "ROWS", " N obj")
         yield from map(" {} {}".format, self.senses, self.row_names)
         yield "COLUMNS"
         for j, name in enumerate(self.names):
@@ -99,7 +94,7 @@ class _Model:
         problem, rows = self.problem, self.rows.tocsr()
         objective = _sum(zip(problem.q, self.names, strict=True))
         if curvature := self._curvature():
-            terms = ((v, f"{a} ^ 2") if a == b else (2 * v, f"{a} * {b}") for a, b, v in curvature)
+            terms = ((v, f"{a}^2") if a == b else (2 * v, f"{a} * {b}") for a, b, v in curvature)
             objective += f"\n  + [ {_sum(terms)} ] / 2"
         yield from ("Minimize", f" obj: {objective}", "Subject To")
         for i, name in enumerate(self.row_names):
@@ -108,29 +103,19 @@ class _Model:
             left = _sum((v, self.names[j]) for v, j in entries if v) or f"0 {self.names[0]}"
             sense = {"E": "=", "L": "<=", "G": ">="}[self.senses[i]]
             yield f" {name}: {left} {sense} {_number(self.sides[i])}"
+        if not self.row_names:  # GLPK wants a row, and one with no limit changes nothing
+            yield f" no_rows: 0 {self.names[0]} >= -1e30"
         yield "Bounds"
         for name, low, high in zip(self.names, problem.lb, problem.ub, strict=True):
-            is_free = np.isinf(low) and np.isinf(high)
-            yield f" {name} free" if is_free else f" {_number(low)} <= {name} <= {_number(high)}"
+            if np.isfinite(high):
+                yield f" {_number(low)} <= {name} <= {_number(high)}"
+            else:
+                yield f" {name} >= {_number(low)}" if np.isfinite(low) else f" {name} free"
         yield "End"
 
     def _curvature(self) -> list[tuple[str, str, float]]:
         entries = zip(*mx.triplets(sp.tril(self.problem.P, format="csc")), strict=True)
         return [(self.names[j], self.names[i], value) for i, j, value in entries if value]
-
-    def _legal(self, names: Iterable[str]) -> list[str]:
-        """Distinct names that both formats allow. A change to the user's own is noted."""
-        legal: dict[str, None] = {}
-        for name in names:
-            base = re.sub(r"[^\w.(),#$%&@!?{}~]", "_", name.replace("[", "(").replace("]", ")"))
-            base = f"_{base}" if not base or _RESERVED.fullmatch(base) else base
-            choice, count = base, 1
-            while choice in legal:
-                choice = f"{base}_{(count := count + 1)}"
-            legal[choice] = None
-            if choice != name.replace("[", "(").replace("]", ")"):
-                self.renamed.append(f"{choice} stands for {name}")
-        return list(legal)
 
 
 def _sum(terms: Iterable[tuple[float, str]]) -> str:

@@ -158,3 +158,11 @@ def test_the_written_hqp_is_solved_outside(hqp, write, tmp_path, suffix):
     w = solved(write("blend.mps", MPS))
     np.testing.assert_allclose([w["x"] / w["tau"], w["y"] / w["tau"]], 1.5, atol=1e-5)
     assert abs(solved(DISPATCH)["tau"]) < 1e-7
+
+
+def test_a_version_in_quotes_is_named_as_the_cause(hqp, write, tmp_path):
+    path, saved = write("model", MPS), tmp_path / "answer.json"
+    hqp("solve", path, "--out", saved)
+    saved.write_text(saved.read_text().replace('"version": 1', '"version": "1"'))
+    code, _, error = hqp("verify", path, saved)
+    assert code == 2 and 'its version is "1", which is not a number' in error

@@ -1,5 +1,7 @@
+import bz2
 import gzip
 import io
+import lzma
 import zipfile
 from pathlib import Path
 
@@ -21,6 +23,8 @@ SAVINGS = {
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
     "cr": lambda text: text.replace("\n", "\r").encode(),
     "no last newline": lambda text: text.rstrip().encode(),
+    "bzip2": lambda text: bz2.compress(text.encode()),
+    "xz": lambda text: lzma.compress(text.encode()),
     "gzip": lambda text: gzip.compress(text.encode()),
 }
 
@@ -54,6 +58,9 @@ def test_ranges_free_format_and_names_with_spaces(write):
         (MPS[:50], "truncated"),
         (LP[: LP.index("Bounds")], "truncated"),
         (gzip.compress(MPS.encode())[:-20], "truncated"),
+        (bz2.compress(MPS.encode())[:-20], "truncated"),
+        (lzma.compress(MPS.encode())[:-20], "truncated"),
+        (gzip.compress(b"\n" * 10**7 + MPS.encode()), "nearly all are blank"),
         (b"PK\x03\x04 and no more", "truncated"),
         (b"MATLAB 5.0 MAT-file", "truncated"),
         ("Minimize\nEnd\n", "no variables"),
@@ -92,7 +99,8 @@ def test_integers_need_permission(write):
         (MPS.replace("RHS\n", "    y total 7\nRHS\n"), "duplicate"),
         (MPS.replace("rhs       total", "rhs       totol"), "totol|undefined"),
         (MPS.replace(" 8.0", "1e25"), "[Ii]nfinit"),
-        (MPS.replace(" 8.0", "-8.0"), "inconsistent bounds"),
+        (MPS.replace(" 8.0", "-8.0"), r"line 18 \(x\): a negative upper bound"),
+        (LP.replace("<= 8", "<= -8"), r"line 7 \(x\): inconsistent bounds"),
         (MPS.replace("order", "ordré").encode("cp1252"), "Windows-1252"),
     ],
 )
@@ -155,6 +163,15 @@ def test_array_files(tmp_path, layout, name):
     assert solve(problem).objective == pytest.approx(2.5)
 
 
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_an_upper_triangle_is_read_as_symmetric(tmp_path, layout):
+    scipy.io.savemat(
+        tmp_path / "half.mat", LAYOUTS[layout] | {"P": sp.csc_matrix([[2.0, 1], [0, 2]])}
+    )
+    with pytest.warns(ReadWarning, match="upper triangle"):
+        assert read(tmp_path / "half.mat").P.toarray().tolist() == [[2, 1], [1, 2]]
+
+
 def test_unused_arrays_are_reported_and_no_model_is_refused(tmp_path):
     np.savez(tmp_path / "extra.npz", q=Q, Aeq=[[1, 1]])
     with pytest.warns(ReadWarning, match="ignored Aeq"):
@@ -191,6 +208,8 @@ def test_the_size_limit_holds_for_what_a_file_unpacks_to(tmp_path, write):
     with zipfile.ZipFile(tmp_path / "claim.npz", "w") as archive:
         archive.writestr("q.npy", header.getvalue())
     write("big.mps.gz", gzip.compress(b" " * 10**7))
+    write("big.mps.bz2", bz2.compress(b" " * 10**6))
+    write("big.mps.xz", lzma.compress(b" " * 10**6))
     write("big.mps", b" " * 10**6)
     for path in tmp_path.iterdir():
         with pytest.raises(ProblemError, match="size limit of 100000 bytes"):

@@ -1,13 +1,20 @@
 import os
+import re
+import shutil
+import subprocess
 
+import highspy
 import numpy as np
+import pyscipopt
 import pytest
 
-from hqp_wrap import Problem, ProblemError, read
+from hqp_wrap import Problem, ProblemError, read, solve
+from hqp_wrap.cli import main
 from hqp_wrap.files.answers import problem_hash
 from hqp_wrap.files.atomic import write_whole
 from hqp_wrap.files.writers import write_model
 from tests.builders import in_other_units, with_solution
+from tests.samples import DISPATCH, LP
 
 
 @pytest.mark.parametrize("suffix", [".mps", ".lp"])
@@ -26,7 +33,86 @@ def test_awkward_names_are_made_legal(tmp_path, suffix):
     )
     write_model(problem, path := tmp_path / f"model{suffix}")
     assert problem_hash(read(path)) == problem_hash(problem)
-    assert "stands for 2 x" in path.read_text("utf-8")
+    assert read(path).variable_names == ("end", "2 x", "2_x", "é+", "inflow")
+
+
+KEYWORDS = [
+    "end",
+    "free",
+    "name",
+    "RHS",
+    "BOUNDS",
+    "st",
+    "max",
+    "bin",
+    "inf",
+    "e1",
+    "obj",
+    "$a",
+    "S1",
+]
+
+
+def by_highs(path):
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    assert highs.readModel(str(path)) != highspy.HighsStatus.kError
+    highs.run()
+    return highs.getObjectiveValue() if highs.getModelStatus().name == "kOptimal" else None
+
+
+def by_scip(path):
+    model = pyscipopt.Model()
+    model.hideOutput()
+    model.readProblem(str(path))
+    model.optimize()
+    return model.getObjVal() if model.getStatus() == "optimal" else None
+
+
+def by_command(command, optimum, infeasible):
+    if not shutil.which(command[0]):
+        pytest.skip(f"{command[0]} is not installed")
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    found = re.search(optimum, log, re.S)
+    assert found or re.search(infeasible, log), log
+    return float(found[1]) if found else None
+
+
+def by_glpk(path):
+    kind = "--lp" if path.suffix == ".lp" else "--freemps"
+    command = ["glpsol", kind, path, "-o", "/dev/stdout"]
+    return by_command(command, r"Status: +OPTIMAL\s+Objective: +obj = (\S+)", "NO PRIMAL FEASIBLE")
+
+
+def by_clp(path):
+    return by_command(["clp", path, "-solve"], r"Optimal objective (\S+)", "PrimalInfeasible")
+
+
+@pytest.mark.parametrize("suffix", [".mps", ".lp"])
+@pytest.mark.parametrize("solver", [by_highs, by_scip, by_glpk, by_clp])
+def test_other_solvers_find_the_same_optimum(tmp_path, suffix, solver):
+    path = tmp_path / f"model{suffix}"
+    for seed in range(8):
+        p, x = with_solution(seed, strictly_convex=True)
+        names = {
+            "variable_names": np.roll(KEYWORDS, 2 * seed)[: x.size],
+            "inequality_names": np.resize(np.roll(KEYWORDS, seed), p.h.size),
+        }
+        gradient = p.P @ x + p.q  # x is optimal for the linearised objective too
+        write_model(Problem(None, gradient, *p.unpack()[2:], **names), path)
+        assert solver(path) == pytest.approx(gradient @ x, abs=1e-5)
+        assert read(path).variable_names == tuple(names["variable_names"])
+    write_model(Problem(None, [1, -1], lb=[2, -np.inf], ub=[np.inf, -3]), path)
+    assert solver(path) == pytest.approx(5)
+    main(["explain", str(DISPATCH), "--write", str(path)])
+    assert solver(path) is None
+
+
+@pytest.mark.parametrize("suffix", [".mps", ".lp"])
+@pytest.mark.parametrize("solver", [by_highs, by_scip])
+def test_other_solvers_take_the_hqp(tmp_path, write, suffix, solver):
+    main(["homogenize", str(write("model", LP)), "--out", str(path := tmp_path / f"hqp{suffix}")])
+    assert solver(path) == pytest.approx(solve(read(path)).objective, rel=1e-4)
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):

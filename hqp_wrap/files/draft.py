@@ -1,0 +1,131 @@
+"""What both text readers fill in, and the Problem that it amounts to."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import IntegerError, ProblemError
+from ..linalg.matrices import Indices, Mask, Vector
+from ..model.inputs import INFINITY
+from ..problem import Problem, changed, from_two_sided
+from .words import fail, note, repeats
+
+_USUAL_INFINITIES = (1e20, 1e30, np.inf)
+_TINY = 1e-12  # HiGHS keeps nothing smaller, and most solvers drop more
+_SHOWN = 3
+
+
+class Entries(NamedTuple):
+    rows: Indices
+    columns: Indices
+    values: Vector
+    lines: Indices
+
+    def matrix(self, shape: tuple[int, int]) -> sp.csc_matrix:
+        if (infinite := np.flatnonzero(~np.isfinite(self.values))).size:
+            fail(self.lines[infinite[0]], "a coefficient is infinite")
+        matrix = sp.csc_matrix((self.values, (self.rows, self.columns)), shape=shape)
+        matrix.eliminate_zeros()
+        return matrix
+
+
+NO_ENTRIES = Entries(*(np.zeros(0, kind) for kind in (np.intp, np.intp, float, np.intp)))
+
+
+@dataclass
+class Draft:
+    """The objective is costs'x + ½x'(curvature)x + constant."""
+
+    names: list[str]
+    notes: list[str]
+    row_names: list[str] = field(default_factory=list)
+    costs: Entries = NO_ENTRIES
+    curvature: Entries = NO_ENTRIES
+    entries: Entries = NO_ENTRIES
+    constant: float = 0.0
+    maximize: bool = False
+
+    def __post_init__(self) -> None:
+        n = len(self.names)
+        if not n:
+            raise ProblemError("the model has no variables")
+        self.lb, self.ub = np.zeros(n), np.full(n, np.inf)
+        self.l: Vector = np.zeros(0)
+        self.u: Vector = np.zeros(0)
+        self.integer: Mask = np.zeros(n, dtype=bool)
+
+    def limits(self, values: Vector, lines: Indices) -> Vector:
+        """Sides or bounds, of which the huge ones are infinite."""
+        is_huge = np.abs(values) >= INFINITY
+        odd = np.flatnonzero(is_huge & ~np.isin(np.abs(values), _USUAL_INFINITIES))
+        note(
+            self.notes,
+            lines[odd],
+            "a limit this large is read as infinite",
+            lambda k: f"{values[odd[k]]:g}",
+        )
+        return np.where(is_huge, np.copysign(np.inf, values), values)
+
+    def set_sides(self, l: Vector, u: Vector, lines: Indices) -> None:
+        if (impossible := np.flatnonzero(~((l < np.inf) & (u > -np.inf)))).size:
+            k = impossible[0]
+            fail(lines[k], f"no finite value can meet the limit of row {self.row_names[k]}")
+        self.l, self.u = l, u
+
+    def set_bounds(self, upper: bool, columns: Indices, values: Vector, lines: Indices) -> None:
+        """In the file's order. The last bound on each side counts."""
+        bounds, side = (self.ub, "upper") if upper else (self.lb, "lower")
+        if (wrong := np.flatnonzero(values == (-np.inf if upper else np.inf))).size:
+            fail(lines[wrong[0]], f"no finite value can meet this {side} bound")
+        bounds[columns] = values
+        again = repeats(columns)
+        again = again[np.isin(columns[again], columns[values != bounds[columns]])]
+        note(
+            self.notes,
+            lines[again],
+            f"a second {side} bound replaces the first",
+            lambda k: self.names[columns[again[k]]],
+        )
+
+    def note_crossed_bounds(self, columns: Indices, lines: Indices) -> None:
+        at = np.flatnonzero((self.lb > self.ub)[columns])
+        what = "inconsistent bounds: the lower one, which is 0 unless given, is above the upper"
+        note(self.notes, lines[at], what, lambda k: self.names[columns[at[k]]])
+
+    def problem(self, relax_integers: bool) -> Problem:
+        if self.integer.any() and not relax_integers:
+            integers = np.flatnonzero(self.integer)
+            shown = ", ".join(self.names[j] for j in integers[:_SHOWN]) + ", ..." * (
+                integers.size > _SHOWN
+            )
+            raise IntegerError(
+                f"the model has {integers.size} integer variables ({shown}); "
+                "--relax-integers (relax_integers=True) solves its continuous relaxation"
+            )
+        values, lines = self.entries.values, self.entries.lines
+        tiny = np.flatnonzero((np.abs(values) <= _TINY) & (values != 0))
+        note(
+            self.notes,
+            lines[tiny],
+            "an entry this small is kept here, but is ignored by most solvers",
+            lambda k: f"{values[tiny[k]]:g}",
+        )
+        n, sign, P = len(self.names), -1.0 if self.maximize else 1.0, None
+        if self.curvature.values.size:
+            half = self.curvature.matrix((n, n)) * (sign / 2)
+            P = half + half.T
+        problem = from_two_sided(
+            P,
+            sign * self.costs.matrix((1, n)).toarray().ravel() + 0.0,
+            self.entries.matrix((self.l.size, n)),
+            self.l,
+            self.u,
+            self.row_names or None,
+            lb=self.lb,
+            ub=self.ub,
+            constant=sign * self.constant + 0.0,
+            variable_names=self.names,
+        )
+        return changed(problem, maximize=self.maximize)

@@ -1,0 +1,314 @@
+"""LP files as CPLEX and Gurobi define them. A token is used, or named in a warning or error."""
+
+import numpy as np
+
+from ..linalg.matrices import Indices, Mask, Vector
+from . import lp_sections as sections
+from .draft import Draft, Entries
+from .lp_tokens import (
+    CLOSE,
+    COMPARE,
+    EDGE,
+    LABEL,
+    NAME,
+    NUMBER,
+    OPEN,
+    OVER,
+    POWER,
+    TIMES,
+    Tokens,
+    shifted,
+    tokenize,
+    unexpected,
+)
+from .words import fail, note, numbered
+
+
+def parse(text: str, notes: list[str]) -> Draft:
+    tokens, spellings, short = tokenize(text)
+    is_free = np.zeros(len(spellings), dtype=bool)
+    is_free[[k for k in short.tolist() if spellings[k].lower() == "free"]] = True
+
+    def frees(part: Tokens) -> Mask:
+        after_name = (part.around(-1) == NAME) & (shifted(part.lines, -1) == part.lines)
+        return is_free[part.ids] & after_name
+
+    found: dict[str, list[Tokens]] = {}
+    names = []
+    for kind, line, part in sections.sections(tokens, spellings, short, notes):
+        if kind in sections.UNSUPPORTED and part.kinds.size:
+            fail(line, f"the model has {kind}, which are not supported")
+        elif kind == sections.CUTS:
+            note(notes, [line], "user cuts are not part of the model, and are ignored")
+        else:
+            found.setdefault(kind, []).append(part)
+            is_name = part.kinds == NAME
+            names.append(part.ids[is_name & ~frees(part) if kind == sections.BOUNDS else is_name])
+
+    def joined(kind: str) -> Tokens:
+        parts = found.get(kind, [tokens.taken(slice(0))])
+        return (
+            Tokens._make(map(np.concatenate, zip(*parts, strict=True))) if parts[1:] else parts[0]
+        )
+
+    sense = next(iter(found))
+    objective, rows, bounds, binary, general = map(
+        joined, (sense, sections.ROWS, sections.BOUNDS, sections.BINARY, sections.GENERAL)
+    )
+    distinct, column_of = numbered(np.concatenate(names), len(spellings))
+    draft = Draft(
+        list(map(spellings.__getitem__, distinct.tolist())),
+        notes,
+        maximize=sense == sections.MAXIMIZE,
+    )
+    reader = _Reader(draft, spellings, column_of)
+    reader.objective(objective)
+    reader.rows(rows)
+    reader.bounds(bounds, frees(bounds))
+    reader.integers(general, binary)
+    return draft
+
+
+class _Reader:
+    def __init__(self, draft: Draft, spellings: list[str], column_of: Indices) -> None:
+        self._draft, self._spellings, self._column_of = draft, spellings, column_of
+
+    def objective(self, tokens: Tokens) -> None:
+        has_label = bool(tokens.kinds.size and tokens.kinds[0] == LABEL)
+        tokens = self._without_brackets(self._without_times(tokens.taken(slice(has_label, None))))
+        kinds, values, signed, ids, lines = tokens
+        at = np.flatnonzero((kinds == TIMES) | (kinds == POWER))
+        is_square, after = kinds[at] == POWER, np.minimum(at + 1, kinds.size - 1)
+        fits = np.where(
+            is_square, (kinds[after] == NUMBER) & (values[after] == 2), kinds[after] == NAME
+        )
+        self._expect(tokens, at[tokens.around(-1)[at] != NAME], "a term")
+        self._expect(
+            tokens, at[~fits | signed[after]] + 1, "a square, or a product of two variables"
+        )
+        self._expect(tokens, at[np.isin(at - 2, at)], "+ or -")
+        second, rest = np.full(kinds.size, -1), np.ones(kinds.size, dtype=bool)
+        second[at - 1] = self._column_of[ids[np.where(is_square, at - 1, after)]]
+        rest[at] = rest[after] = False
+        tokens, second = (tokens.taken(rest), second[rest]) if at.size else (tokens, second)
+        names, factors, constants = self._terms(
+            tokens, np.ones(second.size, dtype=bool), np.arange(second.size) == 0
+        )
+        columns, second, lines = (
+            self._column_of[tokens.ids[names]],
+            second[names],
+            tokens.lines[names],
+        )
+        linear = second < 0
+        self._draft.costs = Entries(
+            0 * columns[linear], columns[linear], factors[linear], lines[linear]
+        )
+        self._draft.curvature = Entries(
+            columns[~linear], second[~linear], 2 * factors[~linear], lines[~linear]
+        )
+        self._expect(tokens, constants[np.isinf(tokens.values[constants])], "a finite number")
+        self._draft.constant = float(tokens.values[constants].sum())
+
+    def rows(self, tokens: Tokens) -> None:
+        tokens = self._without_times(tokens)
+        for k in np.flatnonzero(tokens.kinds > COMPARE)[:1]:
+            if tokens.kinds[k] != OVER:
+                fail(
+                    tokens.lines[k],
+                    "the model has quadratic constraints, and only linear ones are supported",
+                )
+        tokens, (ranged, far_senses, far_sides) = self._without_leading_sides(tokens)
+        kinds, values, _, ids, lines = tokens
+        ends, draft = np.flatnonzero(kinds == COMPARE), self._draft
+        self._expect(tokens, ends[tokens.around(1)[ends] != NUMBER] + 1, "a number on the right")
+        if kinds.size and not (ends.size and ends[-1] + 2 == kinds.size):
+            unexpected(tokens, self._spellings, kinds.size, "<=, >= or =")
+        starts = np.append(0, ends[:-1] + 2)[: ends.size]
+        is_labelled = kinds[starts] == LABEL
+        # In `x >= 2 y`, the y must not pass for the start of a row that ends on a later line.
+        runs_on = (
+            ~is_labelled
+            & (starts > 0)
+            & (lines[starts] == lines[starts - 1])
+            & (lines[ends] > lines[starts])
+        )
+        self._expect(
+            tokens,
+            starts[runs_on],
+            "the end of the row after the number on its right",
+        )
+        is_term, is_first = np.ones(kinds.size, dtype=bool), np.zeros(kinds.size, dtype=bool)
+        is_term[ends] = is_term[ends + 1] = is_term[starts[is_labelled]] = False
+        is_first[starts + is_labelled] = True
+        names, factors, constants = self._terms(tokens, is_term, is_first)
+        self._expect(tokens, constants[np.isinf(values[constants])], "a finite number")
+        row_of = np.repeat(np.arange(ends.size), ends + 2 - starts)
+        draft.entries = Entries(row_of[names], self._column_of[ids[names]], factors, lines[names])
+        draft.row_names = [self._spellings[k].removesuffix(":") for k in ids[starts].tolist()]
+        for k in np.flatnonzero(~is_labelled).tolist():
+            draft.row_names[k] = f"HiGHS_R{k}"
+
+        senses, sides = values[ends], draft.limits(values[ends + 1], lines[ends])
+        l, u = np.where(senses > 0, -np.inf, sides), np.where(senses < 0, np.inf, sides)
+        rows = row_of[ranged]
+        self._expect(
+            tokens,
+            ends[rows[(far_senses != senses[rows]) | (far_senses == 0)]],
+            "a range with two signs alike",
+        )
+        far_sides = draft.limits(far_sides, lines[ranged])
+        l[rows], u[rows] = (
+            np.where(far_senses > 0, far_sides, l[rows]),
+            np.where(far_senses < 0, far_sides, u[rows]),
+        )
+        on_the_left = np.bincount(row_of[constants], values[constants], ends.size)
+        draft.set_sides(l - on_the_left, u - on_the_left, lines[ends])
+
+    def bounds(self, tokens: Tokens, frees: Mask) -> None:
+        kinds, values, signed, ids, lines = tokens
+        at = np.flatnonzero((kinds == NAME) & ~frees)
+        has_left = ((tokens.around(-1) == COMPARE) & (tokens.around(-2) == NUMBER))[at]
+        has_right = ((tokens.around(1) == COMPARE) & (tokens.around(2) == NUMBER))[at]
+        is_free = shifted(frees, 1)[at]
+        left, right, free = at[has_left], at[has_right], at[is_free]
+        used = np.concatenate(
+            [
+                left - 2,
+                left - 1,
+                at[(has_left | has_right | is_free) & ~signed[at]],
+                right + 1,
+                right + 2,
+                free + 1,
+            ]
+        )
+        self._expect(
+            tokens,
+            np.flatnonzero(np.bincount(used, minlength=kinds.size) != 1),
+            "a bound such as 0 <= x <= 5",
+        )
+        places = np.concatenate([left, right, free, free])
+        senses = np.concatenate(
+            [-values[left - 1], values[right + 1], np.ones(free.size), -np.ones(free.size)]
+        )
+        sides = np.concatenate(
+            [values[left - 2], values[right + 2], senses[senses.size - 2 * free.size :] * np.inf]
+        )
+        order = np.argsort(places, kind="stable")
+        places, senses = places[order], senses[order]
+        columns, lines = self._column_of[ids[places]], lines[places]
+        sides = self._draft.limits(sides[order], lines)
+        for upper, chosen in ((False, senses <= 0), (True, senses >= 0)):
+            self._draft.set_bounds(upper, columns[chosen], sides[chosen], lines[chosen])
+        self._draft.note_crossed_bounds(columns, lines)
+
+    def integers(self, general: Tokens, binary: Tokens) -> None:
+        draft = self._draft
+        for tokens in (general, binary):
+            self._expect(
+                tokens, np.flatnonzero((tokens.kinds != NAME) | tokens.signed), "a variable"
+            )
+            draft.integer[self._column_of[tokens.ids]] = True
+        columns = self._column_of[binary.ids]
+        lb, ub = draft.lb[columns], draft.ub[columns]
+        wider = np.flatnonzero((lb < 0) | ((ub > 1) & (ub < np.inf)))
+        note(
+            draft.notes,
+            binary.lines[wider],
+            "a binary's wider bounds are cut to 0 and 1",
+            lambda k: draft.names[columns[wider[k]]],
+        )
+        draft.lb[columns], draft.ub[columns] = np.maximum(lb, 0.0), np.minimum(ub, 1.0)
+
+    def _terms(
+        self, tokens: Tokens, is_term: Mask, is_first: Mask
+    ) -> tuple[Indices, Vector, Indices]:
+        """Where a sum's names stand, their coefficients, and where its constants stand."""
+        is_name, is_number = is_term & (tokens.kinds == NAME), is_term & (tokens.kinds == NUMBER)
+        has_factor = is_name & ~tokens.signed & shifted(is_number, -1)
+        self._expect(
+            tokens,
+            np.flatnonzero(is_term & ~(is_name | is_number)),
+            "a term, or a comparison before it",
+        )
+        self._expect(
+            tokens, np.flatnonzero(is_term & ~(tokens.signed | is_first | has_factor)), "+ or -"
+        )
+        names = np.flatnonzero(is_name)
+        return (
+            names,
+            tokens.values[names - has_factor[names]],
+            np.flatnonzero(is_number & ~shifted(has_factor, 1)),
+        )
+
+    def _without_times(self, tokens: Tokens) -> Tokens:
+        """2 * x is 2 x."""
+        if not (idle := tokens.kinds == TIMES).any():
+            return tokens
+        idle &= (
+            (tokens.around(-1) == NUMBER)
+            & (tokens.around(-2) != POWER)
+            & (tokens.around(1) == NAME)
+        )
+        return tokens.taken(~(idle & ~shifted(tokens.signed, 1)))
+
+    def _without_brackets(self, tokens: Tokens) -> Tokens:
+        """The sign before [ and the divisor after ] go into the terms between them."""
+        kinds, values, signed, _, _ = tokens
+        if not (marks := np.flatnonzero((kinds == OPEN) | (kinds == CLOSE))).size:
+            return tokens
+        self._expect(
+            tokens,
+            marks[kinds[marks] != np.where(np.arange(marks.size) % 2, CLOSE, OPEN)],
+            "brackets in pairs",
+        )
+        self._expect(tokens, marks[-1:][: marks.size % 2] * 0 + kinds.size, "]")
+        kept, begins_term = np.ones(kinds.size, dtype=bool), signed | (tokens.around(-1) == OPEN)
+        for start, end in marks.reshape(-1, 2).tolist():
+            if start and not signed[start]:
+                unexpected(tokens, self._spellings, start, "+ or -")
+            factor, kept[start], kept[end] = values[start], False, False
+            if end + 1 < kinds.size and kinds[end + 1] == OVER:
+                if not (
+                    end + 2 < kinds.size
+                    and kinds[end + 2] == NUMBER
+                    and 0 < values[end + 2] < np.inf
+                ):
+                    unexpected(tokens, self._spellings, end + 2, "a divisor such as 2")
+                factor, kept[end + 1 : end + 3] = factor / values[end + 2], False
+            inside = slice(start + 1, end)
+            values[inside] *= np.where(begins_term[inside], factor, 1.0)
+        # A number and a name on either side of a bracket are no term.
+        self._expect(
+            tokens,
+            np.flatnonzero(kept & ~shifted(kept, -1) & ~begins_term)[bool(kept[0]) :],
+            "+ or -",
+        )
+        return tokens._replace(signed=begins_term).taken(kept)
+
+    def _without_leading_sides(
+        self, tokens: Tokens
+    ) -> tuple[Tokens, tuple[Indices, Vector, Vector]]:
+        """Takes `1 <=` off `1 <= x + y <= 3`: where the row goes on, the sense and the side."""
+        kinds, values, signed, _, lines = tokens
+        at = np.flatnonzero((kinds == COMPARE) & (tokens.around(-1) == NUMBER))
+        if at.size:
+            before, further, after = (
+                tokens.around(-2)[at],
+                tokens.around(-3)[at],
+                tokens.around(1)[at],
+            )
+            opens_row = (
+                (before == EDGE) | (before == LABEL) | ((before == NUMBER) & (further == COMPARE))
+            )
+            has_factor = ((tokens.around(2) == NAME) & ~shifted(signed, 2))[at] & (
+                shifted(lines, 2)[at] == lines[at]
+            )
+            at = at[opens_row & ((after == NAME) | ((after == NUMBER) & has_factor))]
+        sides = at - 1 - 2 * np.arange(at.size), values[at], values[at - 1]
+        if at.size:
+            tokens = tokens.taken(np.delete(np.arange(kinds.size), np.append(at, at - 1)))
+        return tokens, sides
+
+    def _expect(self, tokens: Tokens, wrong: Indices, wanted: str) -> None:
+        if wrong.size:
+            unexpected(tokens, self._spellings, wrong[0], wanted)

@@ -1,0 +1,336 @@
+"""MPS and QPS files. Every line is used, or named in a warning or an error."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+
+from ..errors import ProblemError
+from ..linalg.matrices import Indices, Mask, Vector
+from . import mps_lines
+from .draft import Draft, Entries
+from .mps_lines import BLANK, QUADRATIC, SENSES, UNSUPPORTED, Section
+from .words import Words, fail, note, numbered, quoted, repeats
+
+_SENSE_IN_A_COMMENT = re.compile(r"\*SENSE: ?(\w+)")
+_FIXED_HINT = ". The fields do not fit free format, so the file was read as fixed-format MPS"
+_OBJECTIVE, _FREE, _UNDEFINED = -3, -2, -1
+_WITH_VALUE, _WITHOUT_VALUE = ("UP", "LO", "FX", "LI", "UI"), ("FR", "MI", "PL", "BV")
+_UNDEFINED_ROW = "an entry of an undefined row is ignored"
+
+
+def parse(text: str, notes: list[str]) -> Draft:
+    """As free format, unless that fails or misses rows, and the fields stand in fixed columns."""
+    comment = _SENSE_IN_A_COMMENT.match(text.lstrip()[:40])  # PuLP says it nowhere else
+    maximize = bool(comment and SENSES.get(comment[1].upper()))
+    text, draft = mps_lines.without_comments(text), None
+    try:
+        draft = _Reader(Words.of(text), "$" in text, "").read(maximize)
+    except ProblemError as error:
+        if (words := mps_lines.fixed_words(text)) is None:
+            raise
+        try:
+            draft = _Reader(words, False, _FIXED_HINT).read(maximize)
+        except ProblemError as fixed:
+            raise max(error, fixed, key=_line_of) from None
+    if any(_UNDEFINED_ROW in text for text in draft.notes) and (
+        words := mps_lines.fixed_words(text)
+    ):
+        with suppress(ProblemError):
+            draft = _Reader(words, False, _FIXED_HINT).read(maximize)
+    notes += draft.notes
+    draft.notes = notes
+    return draft
+
+
+def _line_of(error: ProblemError) -> int:
+    """The reading that got further is the likelier one."""
+    found = re.match(r"line (\d+)", str(error))
+    return int(found[1]) if found else 0
+
+
+class _Reader:
+    def __init__(self, words: Words, has_dollars: bool, hint: str) -> None:
+        self._words, self._hint, self._notes = words, hint, list[str]()
+        self._sections = list(mps_lines.sections(words, has_dollars, self._notes))
+
+    def read(self, maximize: bool) -> Draft:
+        objective = None
+        for section in self._sections:
+            name, line = section.name, section.line
+            if name in UNSUPPORTED and (section.starts.size or section.words):
+                fail(
+                    line,
+                    f"the model has {UNSUPPORTED[name]}, which a QP cannot have",
+                )
+            elif name in ("OBJSENSE", "OBJSENS", *SENSES):
+                for word in self._said(section) + [name] * (name in SENSES):
+                    if word.upper() not in SENSES:
+                        fail(line, f"the sense {quoted(word)} is neither MAX nor MIN")
+                    maximize = SENSES[word.upper()]
+            elif name == "OBJNAME":
+                objective = line, " ".join(self._said(section))
+            elif name == "USERCUTS":
+                note(self._notes, [line], "user cuts are not part of the model, and are ignored")
+            elif name == "ENDATA" or (name == "NAME" and (section.counts > 1).any()):
+                self._expect(section.starts, section.counts < 0, "this line is in no section")
+        kinds, lines = self._rows(objective)
+        draft = self._columns()
+        draft.maximize = maximize
+        self._sides(draft, kinds, lines)
+        self._bounds(draft)
+        for section in self._sections:
+            if section.name in QUADRATIC:
+                self._curvature(draft, section)
+        return draft
+
+    def _rows(self, objective: tuple[int, str] | None) -> tuple[np.ndarray, Indices]:
+        words, (starts, counts) = self._words, self._lines("ROWS", "LAZYCONS", "USERCUTS")
+        kinds = self._keywords(starts, ("N", "L", "G", "E"), "a type of row (N, L, G or E)")
+        self._expect(starts, counts == 2, "a row is a type and a name, and no more")
+        ids, lines = words.ids[starts + 1], words.lines[starts]
+        for k in repeats(ids)[:1]:
+            fail(
+                lines[k],
+                f"two rows have the same name {quoted(words.text(starts[k] + 1))}",
+            )
+        free = np.flatnonzero(kinds == "N")
+        chosen = [k for k in free if not objective or words.text(starts[k] + 1) == objective[1]][:1]
+        if objective and not chosen:
+            fail(
+                objective[0], f"OBJNAME gives {quoted(objective[1])}, which is not a row of type N"
+            )
+        others = np.setdiff1d(free, chosen).astype(np.intp)
+        note(
+            self._notes,
+            lines[others],
+            "a row of type N that is not the objective is dropped",
+            lambda k: words.text(starts[others[k]] + 1),
+        )
+        kept = np.flatnonzero((kinds != "N") & ~np.isin(starts, self._lines("USERCUTS")[0]))
+        self._row_of = np.full(len(words.spellings), _UNDEFINED)
+        self._row_of[ids], self._row_names = _FREE, words.spelt(ids[kept])
+        self._row_of[ids[kept]], self._row_of[ids[chosen]] = np.arange(kept.size), _OBJECTIVE
+        return kinds[kept], lines[kept]
+
+    def _columns(self) -> Draft:
+        words, (starts, counts) = self._words, self._lines("COLUMNS")
+        is_marker = self._is(np.minimum(starts + 1, starts + counts - 1), "'MARKER'")
+        marks = starts[is_marker] + counts[is_marker] - 1
+        opens = (
+            self._keywords(marks, ("'INTORG'", "'INTEND'"), "a marker of integers") == "'INTORG'"
+        )
+        is_integer = np.append(False, opens)[np.cumsum(is_marker)][~is_marker]
+        starts, counts = starts[~is_marker], counts[~is_marker]
+        self._expect(
+            starts,
+            (counts == 3) | (counts == 5),
+            "expected a column, and then one or two rows, each with a number",
+        )
+        named = np.maximum.accumulate(np.where(self._is(starts, BLANK), 0, np.arange(starts.size)))
+        ids = words.ids[starts[named]]
+        self._bound_lines = self._lines_of_bounds()
+        in_bounds = words.ids[self._bound_lines[1]]
+        distinct, self._column_of = numbered(np.append(ids, in_bounds), len(words.spellings))
+        draft = Draft(words.spelt(distinct), self._notes, self._row_names)
+        columns = self._column_of[ids]
+        new = self._bound_lines[1][self._column_of[in_bounds] > columns.max(initial=-1)]
+        self._note(new, "a column that is not under COLUMNS is added")
+        self._note(
+            starts[1:][columns[1:] < columns[:-1]],
+            "the lines of a column are apart, and are taken together",
+        )
+        draft.integer[columns[is_integer]] = True
+        self._marked = starts[is_integer], columns[is_integer]
+
+        line_of, at, rows, values = self._pairs(starts + 1, counts == 5)
+        columns, span = columns[line_of], len(self._row_names) - _OBJECTIVE
+        again = repeats(rows + columns * span)
+        again = again[(rows[again] >= 0) | (rows[again] == _OBJECTIVE)]
+        self._note(at[again], "a duplicate entry is ignored")
+        rows[again] = _FREE
+        entries = Entries(rows, columns, values, words.lines[at])
+        draft.entries = Entries._make(part[rows >= 0] for part in entries)
+        costs = Entries._make(part[rows == _OBJECTIVE] for part in entries)
+        draft.costs = costs._replace(rows=0 * costs.rows)
+        return draft
+
+    def _sides(self, draft: Draft, kinds: np.ndarray, lines: Indices) -> None:
+        sides, widths, lines = np.zeros(kinds.size), np.full(kinds.size, np.nan), lines.copy()
+        for name, target in (("RHS", sides), ("RANGES", widths)):
+            starts, counts = self._lines(name)
+            self._expect(
+                starts,
+                counts <= 5,
+                "expected a set's name, and then one or two rows, each with a number",
+            )
+            used = self._first_set(name, starts, counts % 2 == 1)
+            _, at, rows, values = self._pairs((starts + counts % 2)[used], counts[used] > 3)
+            again = repeats(self._words.ids[at])
+            self._note(at[again], f"a duplicate entry of {name} is ignored")
+            at, rows, values = (
+                np.delete(at, again),
+                np.delete(rows, again),
+                np.delete(values, again),
+            )
+            if name == "RHS":
+                draft.constant = 0.0 - float(values[rows == _OBJECTIVE].sum())
+            self._note(
+                at[(rows == _FREE) | ((rows == _OBJECTIVE) & (name == "RANGES"))],
+                f"an entry of {name} for a row with no limit is ignored",
+            )
+            real = rows >= 0
+            lines[rows[real]] = self._words.lines[at[real]]
+            target[rows[real]] = draft.limits(values[real], lines[rows[real]])
+        reach = np.where(np.isnan(widths), np.where(kinds == "E", 0.0, np.inf), np.abs(widths))
+        downward = (kinds == "L") | ((kinds == "E") & (widths < 0))
+        far = np.where(
+            np.isinf(reach),
+            np.where(downward, -np.inf, np.inf),
+            sides + np.where(downward, -reach, reach),
+        )
+        draft.set_sides(np.where(downward, far, sides), np.where(downward, sides, far), lines)
+
+    def _lines_of_bounds(self) -> tuple[np.ndarray, Indices, Mask]:
+        """Each bound's type, where its column stands, and whether a number follows."""
+        starts, counts = self._lines("BOUNDS")
+        types = (*_WITH_VALUE, *_WITHOUT_VALUE, "SC", "SI")
+        kinds = self._keywords(starts, types, f"a type of bound ({', '.join(types[:-2])})")
+        self._expect(
+            starts, ~np.isin(kinds, types[-2:]), "semi-continuous variables are not supported"
+        )
+        has_value = np.isin(kinds, _WITH_VALUE) | (counts == 4)
+        self._expect(
+            starts,
+            (counts >= 2 + has_value) & (counts <= 4),
+            "a bound is a type, a set's name, a column and a number",
+        )
+        is_column = np.zeros(len(self._words.spellings), dtype=bool)
+        is_column[self._words.ids[self._lines("COLUMNS")[0]]] = True
+        second, last = self._words.ids[starts + 1], self._words.ids[starts + counts - 1]
+        has_value |= (counts == 3) & is_column[second] & ~is_column[last]
+        at = starts + counts - 1 - has_value
+        used = self._first_set("BOUNDS", starts + 1, at > starts + 1)
+        return kinds[used], at[used], has_value[used]
+
+    def _bounds(self, draft: Draft) -> None:
+        words, (kinds, at, has_value) = self._words, self._bound_lines
+        columns, lines, values = self._column_of[words.ids[at]], words.lines[at], np.zeros(at.size)
+        values[has_value] = draft.limits(
+            words.numbers(at[has_value] + 1, self._hint), lines[has_value]
+        )
+        is_valued, is_binary = np.isin(kinds, _WITH_VALUE), kinds == "BV"
+        self._note(
+            at[~is_valued & np.isfinite(values) & (values != 0) & (values != is_binary)],
+            "this type of bound takes no number, so it is ignored",
+        )
+        lower, upper = ~np.isin(kinds, ("UP", "UI", "PL")), ~np.isin(kinds, ("LO", "LI", "MI"))
+        lb = np.where(is_valued, values, np.where(is_binary, 0.0, -np.inf))
+        ub = np.where(is_valued, values, np.where(is_binary, 1.0, np.inf))
+        draft.set_bounds(False, columns[lower], lb[lower], lines[lower])
+        draft.set_bounds(True, columns[upper], ub[upper], lines[upper])
+        draft.integer[columns[np.isin(kinds, ("LI", "UI", "BV"))]] = True
+        negative = (draft.ub[columns] < 0) & ~np.isin(columns, columns[lower])
+        self._note(
+            at[negative],
+            "a negative upper bound with no lower one makes that -inf; some solvers keep 0",
+        )
+        draft.lb[columns[negative]] = -np.inf
+        draft.note_crossed_bounds(columns, lines)
+        starts, marked = self._marked
+        unbounded = ~np.isin(marked, columns) & (np.diff(marked, prepend=-1) != 0)
+        self._note(
+            starts[unbounded],
+            "an integer column with no bounds is read as binary, as in CPLEX and Gurobi",
+        )
+        draft.ub[marked[unbounded]] = 1.0
+
+    def _curvature(self, draft: Draft, section: Section) -> None:
+        words, starts, counts = self._words, section.starts, section.counts
+        if section.words and (
+            section.words[0] not in words.spellings
+            or self._row_of[words.spellings.index(section.words[0])] != _OBJECTIVE
+        ):
+            fail(
+                section.line,
+                f"{quoted(section.words[0])} is a row, and quadratic constraints are not supported",
+            )
+        self._expect(starts, (counts == 3) | (counts == 5), "expected two columns and a number")
+        line_of = np.repeat(np.arange(starts.size), 1 + (counts == 5))
+        at = starts[line_of] + 1 + 2 * (np.diff(line_of, prepend=-1) == 0)
+        for place in (starts, at):
+            for k in place[self._column_of[words.ids[place]] < 0][:1]:
+                fail(words.lines[k], f"{quoted(words.text(k))} is not a column")
+        i, j, n = (
+            self._column_of[words.ids[starts[line_of]]],
+            self._column_of[words.ids[at]],
+            len(draft.names),
+        )
+        entries = Entries(i, j, words.numbers(at + 1, self._hint), words.lines[at])
+        given, mirrored = entries.matrix((n, n)), (i != j) & np.isin(i * n + j, j * n + i)
+        is_full = not (given != given.T).nnz
+        self._note(at[repeats(i * n + j)], "a duplicate quadratic entry is added to the first")
+        if section.name == "QMATRIX" and not is_full:
+            if not mirrored.any():
+                fail(section.line, "QMATRIX needs both triangles; one alone goes under QUADOBJ")
+            note(
+                self._notes,
+                [section.line],
+                "QMATRIX is not symmetric, so each entry is averaged with its mirror image",
+            )
+        elif section.name != "QMATRIX":
+            reading = "it is read as the whole matrix" if is_full else "the two are added"
+            self._note(
+                at[mirrored], f"{section.name} gives an entry in both triangles, so {reading}"
+            )
+            entries = entries._replace(values=entries.values * (1 + (i != j) * (not is_full)))
+        draft.curvature = Entries._make(map(np.append, draft.curvature, entries))
+
+    def _pairs(self, first: Indices, has_second: Mask) -> tuple[Indices, Indices, Indices, Vector]:
+        """For each row and number: which line it is on, where it stands, the row and the value."""
+        line_of = np.repeat(np.arange(first.size), 1 + has_second)
+        at = first[line_of] + 2 * (np.diff(line_of, prepend=-1) == 0)
+        rows, values = self._row_of[self._words.ids[at]], self._words.numbers(at + 1, self._hint)
+        self._note(at[rows == _UNDEFINED], _UNDEFINED_ROW)
+        return line_of, at, rows, values
+
+    def _first_set(self, name: str, at: Indices, is_named: Mask) -> Mask:
+        """A section may hold several named sets, and only the first counts."""
+        is_named = is_named & ~self._is(at, BLANK)
+        ids = self._words.ids[at]
+        other = is_named & (ids != (ids[is_named][0] if is_named.any() else 0))
+        self._note(at[other], f"only the first set of {name} counts, so this is ignored")
+        return ~other
+
+    def _lines(self, *names: str) -> tuple[Indices, Indices]:
+        chosen, none = [s for s in self._sections if s.name in names], np.zeros(0, np.intp)
+        return np.concatenate([none, *(s.starts for s in chosen)]), np.concatenate(
+            [none, *(s.counts for s in chosen)]
+        )
+
+    def _said(self, section: Section) -> list[str]:
+        below = (
+            range(start, start + count)
+            for start, count in zip(section.starts, section.counts, strict=True)
+        )
+        return section.words + [self._words.text(k) for line in below for k in line]
+
+    def _is(self, at: Indices, text: str) -> Mask:
+        with suppress(ValueError):
+            return self._words.ids[at] == self._words.spellings.index(text)
+        return np.zeros(at.size, dtype=bool)
+
+    def _keywords(self, at: Indices, allowed: tuple[str, ...], what: str) -> np.ndarray:
+        distinct, numbers = numbered(self._words.ids[at], len(self._words.spellings))
+        texts = [text.upper() for text in self._words.spelt(distinct)]
+        which = numbers[self._words.ids[at]]
+        for k in at[~np.array([text in allowed for text in texts], dtype=bool)[which]][:1]:
+            fail(self._words.lines[k], f"{quoted(self._words.text(k))} is not {what}")
+        return np.array(texts, dtype=str)[which]
+
+    def _expect(self, starts: Indices, holds: Mask, reason: str) -> None:
+        for k in starts[~holds][:1]:
+            fail(self._words.lines[k], reason)
+
+    def _note(self, at: Indices, what: str) -> None:
+        note(self._notes, self._words.lines[at], what, lambda k: self._words.text(at[k]))
