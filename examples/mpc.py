@@ -44,7 +44,7 @@ def simulate() -> list[tuple[float, float, str]]:
         result = plan = solver.solve()
         if result.status == "infeasible":
             # The motor's limits are physical. The wall is moved back as little as possible.
-            mend = hqp_wrap.relax(solver.problem, soft="wall_*", norm=2)
+            mend = solver.relax(soft="wall_*", norm=2)
             plan = mend.result
             proof = "a new" if result.attempts else "a saved"
             print(f"step {step}: infeasible by {proof} certificate; mended with {mend.message}")

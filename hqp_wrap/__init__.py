@@ -2,12 +2,13 @@
 
 from . import _moved  # noqa: F401
 from ._version import __version__
+from .adapters import as_problem
 from .api import Solver, solve
 from .backends import Answer, Backend, Request
 from .batch import compare, solve_many
 from .engine.handoff import homogenize
 from .errors import ProblemError, ReadWarning
-from .explain import conflict, relax, verify
+from .explain import conflict, conflicts, relax, verify
 from .files import read
 from .problem import Problem
 from .result import Certificate, Result, Status
@@ -24,8 +25,10 @@ __all__ = [
     "Solver",
     "Status",
     "__version__",
+    "as_problem",
     "compare",
     "conflict",
+    "conflicts",
     "homogenize",
     "read",
     "relax",

@@ -3,9 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from .adapters import as_problem, is_model
 from .backends import Backend
 from .engine.session import Session
 from .errors import ProblemError
+from .explain.mending import Mender, Wishes
+from .explain.relaxation import Relaxation, relaxation
 from .model.deadline import Deadline
 from .model.settings import METHODS, TOL, Settings
 from .problem import Problem, snapshot
@@ -32,7 +35,7 @@ def solve(
     alpha: float | None = None,
     polish: bool = True,
 ) -> Result:
-    """Solve  min ½x'Px + q'x  subject to  Gx ≤ h, Ax = b, lb ≤ x ≤ ub,  or one Problem.
+    """Solve  min ½x'Px + q'x  subject to  Gx ≤ h, Ax = b, lb ≤ x ≤ ub,  or one Problem or model.
 
     backend: a name or a Backend object. None means PIQP, then other installed ones.
     method: "hqp", "direct", or several to try in order.
@@ -45,10 +48,10 @@ def solve(
     """
     settings = Settings(backend, method, tol, time_limit, options, form, theta, alpha, polish)
     deadline = Deadline(settings.time_limit)
-    if hasattr(P, "q") or isinstance(P, str):
+    if is_model(P):
         if any(block is not None for block in (q, G, h, A, b, lb, ub)):
             raise ProblemError("pass either one Problem or its blocks, and settings by keyword")
-        problem = snapshot(P)
+        problem = as_problem(P)
     else:
         problem = Problem(P, q, G, h, A, b, lb, ub)
     return Session(problem, settings).solve(deadline)
@@ -60,9 +63,10 @@ class Solver:
     It takes the keywords of `solve`. Use one Solver in one thread at a time.
     """
 
-    def __init__(self, problem: Problem, **settings: Any) -> None:
-        self._session = Session(snapshot(problem), Settings(**settings))
+    def __init__(self, problem: Any, **settings: Any) -> None:
+        self._session = Session(as_problem(problem), Settings(**settings))
         self._session.examine()
+        self._mender = Mender(self._session)
 
     @property
     def problem(self) -> Problem:
@@ -80,9 +84,33 @@ class Solver:
         b: Any = None,
         lb: Any = None,
         ub: Any = None,
+        l: Any = None,
+        u: Any = None,
+        Ax: Any = None,
     ) -> None:
-        """Replace the given blocks with others of the same shape. If one is refused, none is."""
-        self._session.update(P, q, G, h, A, b, lb, ub)
+        """Replace the given blocks with others of the same shape. If one is refused, none is.
+
+        A problem from `from_osqp` also takes `l`, `u` and `Ax`, the stored entries of its A by
+        columns. A row may then change between equality and inequality.
+        """
+        if l is None and u is None and Ax is None:
+            self._session.update(P, q, G, h, A, b, lb, ub)
+        elif G is None and h is None and A is None and b is None:
+            self._session.update_rows((P, q, G, h, A, b, lb, ub), l, u, Ax)
+        else:
+            raise ProblemError("update the rows either by l, u and Ax, or by G, h, A and b")
 
     def solve(self) -> Result:
         return self._session.solve(Deadline(self._session.settings.time_limit))
+
+    def relax(
+        self,
+        *,
+        soft: Any = None,
+        weights: Mapping[Any, float] | None = None,
+        norm: int = 1,
+        priorities: Sequence[Any] | None = None,
+    ) -> Relaxation:
+        """What `relax(solver.problem, ...)` gives, on kept workspaces. The problem stays."""
+        deadline = Deadline(self._session.settings.time_limit)
+        return relaxation(self._mender, Wishes(soft, weights, norm, priorities), deadline)

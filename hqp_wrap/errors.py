@@ -12,6 +12,14 @@ class MissingPackageError(ProblemError):
     """An optional package is not installed. The message gives the install command."""
 
 
+class UnknownBackendError(ProblemError):
+    """No installed backend has this name."""
+
+
+class OptionError(ProblemError):
+    """A backend refuses one of its options."""
+
+
 class IntegerError(ProblemError):
     """A model has integer variables, and their relaxation was not asked for."""
 

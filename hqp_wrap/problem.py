@@ -1,6 +1,7 @@
 """What goes in: a convex QP in the form of qpsolvers."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from .errors import ProblemError
 from .linalg import matrices as mx
 from .linalg.matrices import Matrix, Vector
-from .model import inputs
+from .model import inputs, labels
 from .model.blocks import Blocks
+from .model.origin import Origin
 from .model.two_sided import TwoSidedRows
 from .result import Certificate, Result
 
@@ -36,6 +38,8 @@ class Problem:
     inequality_names: tuple[str, ...] | None = None
     equality_names: tuple[str, ...] | None = None
     _two_sided: TwoSidedRows | None = None
+    _labels: labels.Labels | None = None
+    _origin: Origin | None = None
     _precision: float = inputs.DOUBLE  # of P as it came
 
     def __init__(
@@ -57,6 +61,11 @@ class Problem:
     ) -> None:
         if q is None:
             raise ProblemError("q is missing; pass zeros if the objective has no linear term")
+        if any(map(labels.is_labelled, blocks := (P, q, G, h, A, b, lb, ub))):
+            self._labels = known = labels.agreed(dict(zip(BLOCKS, blocks, strict=True)))
+            variable_names = _or_labels(variable_names, known, labels.VARIABLES)
+            inequality_names = _or_labels(inequality_names, known, labels.INEQUALITIES)
+            equality_names = _or_labels(equality_names, known, labels.EQUALITIES)
         self.q: Vector = inputs.finite_vector("q", q)
         n = self.q.size
         if n == 0:
@@ -91,17 +100,39 @@ class Problem:
         return cls(C, c, A=E, b=f, lb=0.0)
 
     @classmethod
-    def from_osqp(cls, P: Any, q: Any, A: Any = None, l: Any = None, u: Any = None) -> "Problem":
+    def from_osqp(
+        cls,
+        P: Any,
+        q: Any,
+        A: Any = None,
+        l: Any = None,
+        u: Any = None,
+        *,
+        name: str = "",
+        variable_names: Iterable[str] | None = None,
+        row_names: Iterable[str] | None = None,
+    ) -> "Problem":
         """OSQP's form, l ≤ Ax ≤ u. P may be its upper triangle.
 
-        Results and certificates then have `row_multipliers`, one for each row of this A.
+        Results and certificates then have `row_multipliers`, one for each row of this A, and a
+        Solver takes new `l`, `u` and `Ax`.
         """
-        n = inputs.finite_vector("q", q).size
+        known = labels.agreed({"P": P, "q": q, "A": A, "l": l, "u": u})
+        q = inputs.finite_vector("q", q)
         dense = not any(map(inputs.is_sparse, (P, A)))
         if A is not None and l is None and u is None:
             raise ProblemError("A is given without l or u")
-        return from_two_sided(
-            inputs.mirrored(P, n, dense), q, inputs.matrix("A", A, n, dense), l, u
+        C, P = inputs.matrix("A", A, q.size, dense), inputs.mirrored(P, q.size, dense)
+        rows = inputs.names(
+            "row_names", _or_labels(row_names, known, labels.EQUALITIES), C.shape[0]
+        )
+        variable_names = _or_labels(variable_names, known, labels.VARIABLES)
+        problem = from_two_sided(P, q, C, l, u, rows, name=name, variable_names=variable_names)
+        assert problem._two_sided is not None
+        return changed(
+            problem,
+            _two_sided=replace(problem._two_sided, matrix=mx.to_sparse(C), names=rows),
+            _labels=known,
         )
 
     def objective(self, x: Any) -> float:
@@ -116,6 +147,10 @@ class Problem:
         lb, ub = (side if np.isfinite(side).any() else None for side in (self.lb, self.ub))
         return self.P, self.q, G, h, A, b, lb, ub
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Another tool's objects stay behind, since some cannot be pickled."""
+        return {key: value for key, value in vars(self).items() if key != "_origin"}
+
     def __repr__(self) -> str:
         return (
             f"<Problem{' ' + repr(self.name) if self.name else ''}: {self.q.size} variables, "
@@ -124,10 +159,14 @@ class Problem:
         )
 
 
-def trusted(data: Blocks, **labels: Any) -> Problem:
+def _or_labels(names: Any, known: labels.Labels, axis: str) -> Any:
+    return labels.names(known, axis) if names is None else names
+
+
+def trusted(data: Blocks, **names: Any) -> Problem:
     """A problem from blocks that the package made: neither checked nor copied."""
     problem = object.__new__(Problem)
-    problem.__dict__ = data._asdict() | labels
+    problem.__dict__ = data._asdict() | names
     return problem
 
 
@@ -136,6 +175,11 @@ def changed(problem: Problem, **attributes: Any) -> Problem:
     twin = object.__new__(Problem)
     twin.__dict__ = problem.__dict__ | attributes
     return twin
+
+
+def copied(problem: Problem) -> Problem:
+    """An unchecked copy that shares no array with the problem."""
+    return changed(problem, **{block: mx.copy(getattr(problem, block)) for block in BLOCKS})
 
 
 def snapshot(source: Any) -> Problem:
@@ -147,16 +191,14 @@ def snapshot(source: Any) -> Problem:
     blocks = [getattr(source, block) for block in BLOCKS]
     if not isinstance(source, Problem):
         return Problem(*blocks)
-    labels = {key: getattr(source, key) for key in ("constant", "name", *_NAMES)}
-    copy = Problem(*blocks, **labels)
-    precision = max(copy._precision, source._precision)
-    return changed(
-        copy, maximize=source.maximize, _two_sided=source._two_sided, _precision=precision
-    )
+    names = {key: getattr(source, key) for key in ("constant", "name", *_NAMES)}
+    copy = Problem(*blocks, **names)
+    hidden = {key: getattr(source, key) for key in ("maximize", "_two_sided", "_origin", "_labels")}
+    return changed(copy, **hidden, _precision=max(copy._precision, source._precision))
 
 
 def from_two_sided(
-    P: Any, q: Any, C: Matrix, l: Any, u: Any, row_names: list[str] | None = None, **rest: Any
+    P: Any, q: Any, C: Matrix, l: Any, u: Any, row_names: Sequence[str] | None = None, **rest: Any
 ) -> Problem:
     """The problem with rows l ≤ Cx ≤ u, which remembers how they were written."""
     l = inputs.limit_vector("l", l, C.shape[0], "rows", -np.inf)
@@ -164,7 +206,8 @@ def from_two_sided(
     rows = TwoSidedRows.of(l, u)
     if row_names is not None:
         rest["inequality_names"], rest["equality_names"] = rows.split_names(row_names)
-    return changed(Problem(P, q, *rows.split(C, l, u), **rest), _two_sided=rows)
+    (G, A), (h, b) = rows.split_matrix(C), rows.split_sides(l, u)
+    return changed(Problem(P, q, G, h, A, b, **rest), _two_sided=rows)
 
 
 def with_row_multipliers(problem: Problem, answer: T) -> T:

@@ -83,7 +83,11 @@ class Daqp:
             ),
             *(upper, lower, sense),
         )
-        return int(self._model.setup(*self._arrays, dual_start=start)[0])
+        return int(
+            self._model.setup(
+                *self._arrays, primal_start=request.start and request.start.x, dual_start=start
+            )[0]
+        )
 
     def _sides(self, problem: Blocks) -> tuple[Vector, Vector]:
         self._kept = (

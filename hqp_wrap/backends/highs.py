@@ -24,13 +24,32 @@ _QP_ITERATIONS_PER_CONSTRAINT = 200  # its active-set method can cycle
 class Highs:
     name = "highs"
 
+    def __init__(self) -> None:
+        self._highs: Any = None
+        self._loaded: Any = None
+
     def solve(self, problem: Blocks, request: Request) -> Answer:
-        highs = highspy.Highs()
+        old, self._loaded = self._loaded, problem
+        is_kept = (
+            request.warm
+            and old
+            and old.P is problem.P
+            and old.A is problem.A
+            and old.G is problem.G
+        )
+        highs = self._highs = self._highs if is_kept else highspy.Highs()
         for key, value in (_settings(problem, request) | dict(request.options)).items():
+            # Its clock runs on from one solve to the next.
+            value = value + highs.getRunTime() if key == "time_limit" else value
             if highs.setOptionValue(key, value) != highspy.HighsStatus.kOk:
                 raise ValueError(f"HiGHS has no option {key!r} that takes {value!r}")
-        model = highs_model(problem, sparse_rows(problem), *two_sided(problem))
-        if highs.passModel(model) == highspy.HighsStatus.kError:
+        if is_kept:
+            _update(highs, problem, old)
+        elif (
+            highs.passModel(highs_model(problem, sparse_rows(problem), *two_sided(problem)))
+            == highspy.HighsStatus.kError
+        ):
+            self._loaded = None
             return Answer(FAILED, message="HiGHS refused the model")
         highs.run()
         claim, found, counts = highs.getModelStatus(), highs.getSolution(), highs.getInfo()
@@ -45,6 +64,18 @@ class Highs:
             x = ray[2]
         y, z = np.split(-np.array(multipliers), [problem.b.size])
         return Answer(status, x, y, z, z_box, iterations, message)
+
+
+def _update(highs: Any, new: Blocks, old: Blocks) -> None:
+    """New vectors. The simplex method goes on from its last basis."""
+    n, m = new.q.size, new.b.size + new.h.size
+    columns = np.arange(n, dtype=np.int32)
+    if new.q is not old.q:
+        highs.changeColsCost(n, columns, new.q)
+    if new.lb is not old.lb or new.ub is not old.ub:
+        highs.changeColsBounds(n, columns, new.lb, new.ub)
+    if new.b is not old.b or new.h is not old.h:
+        highs.changeRowsBounds(m, np.arange(m, dtype=np.int32), *two_sided(new))
 
 
 def highs_model(problem: Blocks, rows: Matrix, lower: Vector, upper: Vector) -> Any:
@@ -74,6 +105,5 @@ def _settings(problem: Blocks, request: Request) -> dict[str, Any]:
     if not request.own_settings:
         for kind in ("primal", "dual"):
             settings[f"{kind}_feasibility_tolerance"] = max(request.tol, _FINEST)
-    if request.time_limit is not None:
-        settings["time_limit"] = request.time_limit
+    settings["time_limit"] = np.inf if request.time_limit is None else request.time_limit
     return settings

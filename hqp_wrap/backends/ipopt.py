@@ -118,7 +118,8 @@ class Ipopt:
         )
         for key, value in (self._settings(request) | dict(request.options)).items():
             _set_option(nlp, key, value)
-        start = np.zeros(problem.q.size)
+        is_given = request.start is not None and request.start.x is not None
+        start = request.start.x if request.start and is_given else np.zeros(problem.q.size)
         if request.homogeneous:
             start[-1] = 1.0
         try:

@@ -105,6 +105,10 @@ class _Layout:
             z = np.maximum(self._ranges.multipliers(-z, z), 0.0)
         return of_rows[: self._first_G], z, z_box
 
+    def merged(self, y: Vector, z: Vector) -> Vector:
+        """The inverse of `multipliers`, with none on the bounds."""
+        return np.concatenate([y, self._ranges.merged(z) if self._ranges else z, 0 * self._ones])
+
     def _G(self, problem: Blocks) -> Matrix:
         return self._ranges.rows(problem.G) if self._ranges else problem.G
 
@@ -131,6 +135,10 @@ class Osqp:
         seconds = min(options.pop("time_limit", _NO_LIMIT), request.time_limit or _NO_LIMIT)
         deadline = Deadline(seconds if seconds < _NO_LIMIT else None)
         self._load(problem, request, options)
+        if (start := request.start) is not None:
+            self._solver.warm_start(
+                start.x, None if start.y is None else self._layout.merged(start.y, start.z)
+            )
         ray_tolerances = _RAY_TOLERANCES[-1:] if request.homogeneous else _RAY_TOLERANCES
         tol, done, first = request.tol, 0, _FIRST_STAGE
         if request.homogeneous:

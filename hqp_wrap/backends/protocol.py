@@ -48,6 +48,7 @@ class Request:
     accept: accept(answer, polish) says whether an iterate is already enough to stop at.
         With polish true it tries harder, at the price of a few factorisations.
     own_settings: a last try, with the solver's default tolerances in place of `tol`.
+    start: the user's own starting point. Any of its vectors may be None.
     """
 
     tol: float = 1e-9
@@ -58,6 +59,7 @@ class Request:
     warm: bool = False
     accept: Callable[[Answer, bool], bool] = _never
     own_settings: bool = False
+    start: Answer | None = None
 
 
 class Backend(Protocol):

@@ -68,11 +68,11 @@ class ThroughQpsolvers:
             rows_only = rows_only._replace(G=empty, h=np.ones(1))
         if self.name == "quadprog":
             rows_only = _eased(rows_only, request)
-        start = self._last_x if request.warm and self.name in _TAKE_A_START else None
+        start = request.start.x if request.start else self._last_x if request.warm else None
         found = qpsolvers.solve_problem(
             qpsolvers.Problem(*snapshot(trusted(rows_only)).unpack()),
             self.name,
-            start,
+            start if self.name in _TAKE_A_START else None,
             **self._settings(request),
         )
         self._last_x = found.x if found.found else None

@@ -18,12 +18,12 @@ class Ranges:
         self.kept = np.delete(np.arange(G.shape[0]), second)
         self._twins, self._rows = twins[self.kept], RowChoice(G, self.kept)
         self._all_paired = first.size == self.kept.size
-        self._probe, self._pairs = _probe(G), (first, second)
+        self._probe, self._pairs = mx.probe(G.shape[1]), (first, second)
 
     @classmethod
     def of(cls, G: Matrix) -> "Ranges | None":
         """Opposite rows have exactly opposite products with a random vector."""
-        prints = G.dot(_probe(G))
+        prints = G.dot(mx.probe(G.shape[1]))
         order = np.lexsort((prints, np.abs(prints)))
         ordered = prints[order]
         at = np.flatnonzero((ordered[:-1] < 0) & (ordered[:-1] == -ordered[1:]))
@@ -46,11 +46,10 @@ class Ranges:
         padded = h if self._all_paired else np.append(h, np.inf)
         return -padded[self._twins], h[self.kept]
 
+    def merged(self, z: Vector) -> Vector:
+        return z[self.kept] - np.append(z, 0.0)[self._twins]
+
     def multipliers(self, on_lower: Vector, on_upper: Vector) -> Vector:
         z = np.empty(self.kept.size + self._pairs[1].size + 1)
         z[self._twins], z[self.kept] = on_lower, on_upper
         return z[:-1]
-
-
-def _probe(G: Matrix) -> Vector:
-    return 1.5 + np.sin(np.arange(1.0, G.shape[1] + 1) ** 2) / 2

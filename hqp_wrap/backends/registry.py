@@ -3,11 +3,13 @@
 import importlib
 from collections.abc import Callable
 from contextlib import suppress
+from difflib import get_close_matches
 from functools import cache, partial
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import MissingPackageError, ProblemError, install_command
+from ..errors import MissingPackageError, UnknownBackendError, install_command
 from .silence import silenced
 
 DEFAULT = "piqp"
@@ -74,10 +76,17 @@ def factory(name: str) -> Callable[[], Any]:
     elif name in _others_in_qpsolvers():
         entry = Entry("qpsolvers", "ThroughQpsolvers", "qpsolvers")
     else:
-        raise ProblemError(
+        from qpsolvers.solvers import __file__ as folder
+
+        advice = "".join(
+            f". Did you mean {near!r}?"
+            for near in get_close_matches(name.lower(), [*TABLE, *installed()], 1, 0.7)
+        )
+        if name.isidentifier() and Path(folder).with_name(f"{name}_.py").exists():
+            advice = f'. It is a solver of qpsolvers: pip install "qpsolvers[{name}]"'
+        raise UnknownBackendError(
             f"backend {name!r} is unknown or not installed; the installed ones are "
-            f"{', '.join(installed())}. Another solver of qpsolvers needs its own package, "
-            f'as in pip install "qpsolvers[{name}]"'
+            f"{', '.join(installed())}{advice}"
         )
     try:
         with silenced():

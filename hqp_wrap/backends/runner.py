@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ProblemError
+from ..errors import OptionError, ProblemError
 from ..linalg.matrices import Vector
 from ..model.blocks import Blocks
 from ..problem import Problem, trusted
@@ -93,7 +93,7 @@ class Runner:
             with silenced():
                 self._make().solve(Blocks.of(trivial), Request(options=self.options))
         except Exception as error:
-            raise ProblemError(
+            raise OptionError(
                 f"options {dict(self.options)} are refused by {self.name}: {_first_line(error)}"
             ) from error
         _accepted_options.add(key)

@@ -36,8 +36,16 @@ def parser() -> argparse.ArgumentParser:
 
     summary = "show the constraints that conflict, and the smallest mend"
     add = command("explain", summary, _model, _solving, _json, epilog=_EXIT_CODES)
-    add("--write", type=Path, metavar="FILE", help="save the conflict as a .lp or .mps model")
+    add("--write", type=Path, metavar="FILE", help="save the first conflict as a .lp or .mps model")
     add("--given", action="append", metavar="NAME", help="never blame or mend these (* matches)")
+    add("--conflicts", type=_count, default=1, metavar="N", help="up to N, or all; default: 1")
+    add(
+        "--soft",
+        action="append",
+        metavar="SELECTION",
+        help="mend only these names, patterns or kinds",
+    )
+    add("--no-mend", action="store_true", help="stop after the conflicts")
     add("--all", action="store_true", help="list a long conflict in full")
 
     summary, codes = (
@@ -111,6 +119,12 @@ def _json(sub: argparse.ArgumentParser) -> None:
 
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
+
+
+def _count(text: str) -> int | None:
+    if text != "all" and not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a positive whole number nor all")
+    return None if text == "all" else int(text)
 
 
 def _option(text: str) -> tuple[str, Any]:

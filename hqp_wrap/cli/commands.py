@@ -9,19 +9,18 @@ from typing import Any
 import hqp_wrap
 
 from ..backends import registry
-from ..errors import ProblemError
+from ..errors import IntegerError, ProblemError
 from ..files import answers, writers
-from ..model.constraints import KINDS, Constraints
 from ..model.deadline import Deadline
 from ..model.settings import METHODS, Settings
-from ..problem import Problem, changed
-from . import explanation, output
+from ..problem import Problem
+from . import output
+from .explanation import Explanation
 
 EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "unbounded": 4, "undecided": 5}
 # With any limit, long native steps run in a process of their own, so Ctrl-C acts at once.
 _NO_TIME_LIMIT = 1e6
 _EXPLAIN_SECONDS = 120.0  # a conflict proved so far is of more use than a search without end
-_CONFLICT_SHARE = 0.6
 
 
 def solve(arguments: Namespace) -> int:
@@ -45,22 +44,23 @@ def explain(arguments: Namespace) -> int:
     _check_target(arguments.write, arguments.file)
     if arguments.write:
         writers.check_suffix(arguments.write)
-    problem, notes = _read(arguments)
-    deadline, given = Deadline(_time_limit(arguments, _EXPLAIN_SECONDS)), arguments.given or []
-    settings, mend = _solving(arguments), None
+    try:
+        (problem, notes), is_relaxed = _read(arguments), False
+    except IntegerError:
+        arguments.relax_integers = is_relaxed = True
+        problem, notes = _read(arguments)
+    report = Explanation(problem, arguments, Settings(**_solving(arguments)), is_relaxed)
     with output.diverted(arguments.json):
-        limit = deadline.share(_CONFLICT_SHARE).time_limit
-        found = hqp_wrap.conflict(problem, given=given, time_limit=limit, **settings)
-        if found.status == "infeasible":
-            mend = _mend(problem, given, deadline, settings)
+        report.run(Deadline(_time_limit(arguments, _EXPLAIN_SECONDS)))
+    found = report.verdict
     if arguments.write and found.problem is not None:
         writers.write_model(found.problem, arguments.write, [found.message], used_only=True)
     if arguments.json:
-        output.print_json(explanation.to_json(problem, found, mend) | {"warnings": notes})
-    else:
-        explanation.show(problem, found, mend, arguments.all)
-        if arguments.write:
-            print(f"\nWrote {arguments.write}" if found.problem else "No conflict was written.")
+        output.print_json(report.to_json() | {"warnings": notes})
+    elif arguments.write:
+        print(f"\nWrote {arguments.write}" if found.problem else "No conflict was written.")
+    if report.interrupted:
+        raise KeyboardInterrupt
     return EXIT_CODES[found.status]
 
 
@@ -124,20 +124,6 @@ def backends(arguments: Namespace) -> int:
     output.print_table(lines, indent="")
     print("Any other solver of qpsolvers is listed here once it is installed.")
     return 0
-
-
-def _mend(problem: Problem, given: list[str], deadline: Deadline, settings: dict[str, Any]) -> Any:
-    """The least change. If the objective is refused as nonconvex, the change is found without."""
-    constraints = Constraints(problem)
-    soft = constraints.split(~constraints.select(given, "given"))
-    settings = settings | {"soft": list(zip(KINDS, soft, strict=True))}
-    try:
-        return hqp_wrap.relax(problem, time_limit=deadline.time_limit, **settings)
-    except ProblemError:
-        flat = changed(problem, P=0 * problem.P, q=0 * problem.q)
-        mend = hqp_wrap.relax(flat, time_limit=deadline.time_limit, **settings)
-        mend.result = hqp_wrap.Result(hqp_wrap.Status.UNDECIDED, "the objective is not convex")
-        return mend
 
 
 def _read(arguments: Namespace) -> tuple[Problem, list[str]]:

@@ -1,106 +1,181 @@
-"""What `hqp explain` prints: the conflict, its weighted sum, and the mend."""
+"""`hqp explain`: each finding as it comes, and all of them as JSON."""
 
-import re
-from collections import Counter
+import shutil
+import sys
+from argparse import Namespace
+from itertools import islice
+from time import perf_counter
 from typing import Any
 
-import numpy as np
-
-from ..explain.finding import Conflict
-from ..explain.relaxation import Change, Relaxation
+from ..engine.session import Session
+from ..errors import ProblemError
+from ..explain import display
+from ..explain.finding import Conflict, Finder
+from ..explain.inequalities import describe
+from ..explain.mending import Mender, Wishes
+from ..explain.relaxation import Relaxation, relaxation
 from ..files.answers import certificate_to_json
-from ..linalg.matrices import Vector
-from ..model.constraints import Constraints, Member
-from ..problem import Problem
-from .inequalities import describe, number_text
-from .output import MOST_LINES, print_rest, print_table, print_weighted
+from ..model.constraints import KINDS, Constraints, Member
+from ..model.deadline import Deadline
+from ..model.settings import Settings
+from ..problem import Problem, changed
+from ..result import Result, Status
+from .output import print_parts
 
 FORMAT, VERSION = "hqp-wrap explanation", 1
-_MOST_FAMILIES = 8
-_KIND_NAMES = {"A": "equalities", "G": "inequalities", "lb": "lower bounds", "ub": "upper bounds"}
+_CONFLICT_SHARE = 0.6
+_INTEGERS_LEFT_OUT = (
+    "the model has integer variables. Its continuous relaxation is feasible, which does not show "
+    "that the model is"
+)
 
 
-def show(problem: Problem, found: Conflict, mend: Relaxation | None, in_full: bool) -> None:
-    if found.certificate is None or mend is None:
-        print(f"{problem.name}: {found.status} ({found.message})")
-        return
-    constraints, members = Constraints(problem), [*found.members, *found.given]
-    weights = _weights(constraints, found)
-    numbers = np.array(sorted(map(constraints.number, members)))
-    most = numbers.size + len(mend.changes) if in_full else MOST_LINES
-    given = f", with {len(found.given)} given" * bool(found.given)
-    print(f"{problem.name}: infeasible ({found.message})")
-    print(f"\nConflict: {len(found.members)} constraints{given}. Each is shown after its weight.")
-    if numbers.size > most:
-        _print_families(members)
-    print_weighted(constraints, weights, most, "--all lists them")
-    total = weights[numbers] @ constraints.sides[numbers]
-    print(f"In the weighted sum every variable cancels, which leaves 0 <= {total:.6g}.")
-    if mend.problem is None:
-        print(f"\nNo mend: {mend.message}.")
-        return
-    print(f"\nSmallest mend of the whole model: {mend.message}.")
-    print_table([_change(constraints, change) for change in mend.changes[:most]])
-    print_rest(len(mend.changes) - most, "--all lists them")
-    if mend.result.status == "optimal":
-        print(f"The optimal objective is then {mend.result.objective:.10g}.")
-    else:
-        print(f"The mended model is {mend.result.status}: {mend.result.message}.")
+class Explanation:
+    """`is_relaxed` says that integer variables were relaxed without the user's asking."""
 
+    def __init__(
+        self, problem: Problem, arguments: Namespace, settings: Settings, is_relaxed: bool
+    ) -> None:
+        self._problem, self._arguments, self._settings = problem, arguments, settings
+        self._is_relaxed, self._start = is_relaxed, perf_counter()
+        self._constraints = constraints = Constraints(problem)
+        soft = constraints.select(arguments.soft or KINDS, "--soft")
+        self._soft = constraints.split(soft & ~constraints.select(arguments.given or [], "given"))
+        self._most = sys.maxsize if arguments.all else display.MOST_LINES
+        self.conflicts: list[Conflict] = []
+        self.mend: Relaxation | None = None
+        self.ending: Conflict | None = None  # what the search said after the last conflict
+        self.interrupted = False
 
-def to_json(problem: Problem, found: Conflict, mend: Relaxation | None) -> dict[str, Any]:
-    constraints = Constraints(problem)
-    weights = _weights(constraints, found) if found.certificate else np.zeros(0)
+    @property
+    def verdict(self) -> Conflict:
+        return (
+            self.conflicts[0]
+            if self.conflicts
+            else self.ending or Conflict("undecided", "interrupted")
+        )
 
-    def entry(member: Member) -> dict[str, Any]:
-        number = constraints.number(member)
-        weight = weights[number] * constraints.written_sign(number)
-        return member._asdict() | {"text": describe(constraints, number, True)[1], "weight": weight}
+    def run(self, deadline: Deadline) -> None:
+        arguments, finder = (
+            self._arguments,
+            Finder(self._problem, None, self._arguments.given or [], self._settings),
+        )
+        finder.report, finder.on_proof = self._report, self._announce
+        try:
+            limit = deadline if arguments.no_mend else deadline.share(_CONFLICT_SHARE)
+            for found in islice(finder.each(limit, arguments.conflicts), arguments.conflicts):
+                self._add(found)
+            if len(self.conflicts) != arguments.conflicts and not self.ending:
+                self._add(self._feasible())
+            if self.conflicts and not arguments.no_mend:
+                self._report("looking for the smallest mend")
+                self.mend = self._mended(deadline)
+                self._say("", *display.of_mend(self.mend, self._most, "--all lists them"))
+        except KeyboardInterrupt:
+            self.interrupted = True
+            if unfinished := finder.so_far("the search was interrupted"):
+                self._add(unfinished)
+        finally:
+            self._report("")
 
-    return {
-        "format": FORMAT,
-        "version": VERSION,
-        "status": found.status,
-        "message": found.message,
-        "irreducible": found.irreducible,
-        "members": list(map(entry, found.members)),
-        "given": list(map(entry, found.given)),
-        "certificate": found.certificate and certificate_to_json(found.certificate),
-        "mend": mend
-        and {
-            "message": mend.message,
-            "distance": mend.distance,
-            "changes": [_as_written(constraints, change)._asdict() for change in mend.changes],
-            "status": mend.result.status,
-            "objective": mend.result.objective,
-        },
-    }
+    def to_json(self) -> dict[str, Any]:
+        mend, constraints = self.mend, self._constraints
+        changes = (
+            dict(
+                zip(
+                    change._fields,
+                    (*change[:3], *display.as_written(constraints, change)),
+                    strict=True,
+                )
+            )
+            for change in (mend.changes if mend else ())
+        )
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            **self._entry(self.verdict),
+            "conflicts": list(map(self._entry, self.conflicts)),
+            "rest": self.ending and self.ending.status,
+            "integers_relaxed": self._is_relaxed,
+            "interrupted": self.interrupted,
+            "mend": mend
+            and {
+                "message": mend.message,
+                "distance": mend.distance,
+                "changes": list(changes),
+                "status": mend.result.status,
+                "objective": mend.result.objective,
+            },
+        }
 
+    def _feasible(self) -> Conflict:
+        if self._is_relaxed:
+            return Conflict("undecided", _INTEGERS_LEFT_OUT)
+        return Conflict("feasible", "the problem is feasible, so it has no conflict")
 
-def _weights(constraints: Constraints, found: Conflict) -> Vector:
-    """Scaled so that the largest is one, which often makes them all round numbers."""
-    assert found.certificate is not None
-    weights = constraints.weights(found.certificate)
-    return weights / np.abs(weights).max()
+    def _announce(self) -> None:
+        self._say(f"{self._problem.name}: infeasible")
+        if self._is_relaxed:
+            self._say(
+                "The model has integer variables. Its continuous relaxation is infeasible,",
+                "and so is the model. What follows is about the relaxation.",
+            )
 
+    def _add(self, found: Conflict) -> None:
+        if found.status == "infeasible":
+            self.conflicts.append(found)
+            title = "Conflict" + f" {len(self.conflicts)}" * (self._arguments.conflicts != 1)
+            self._say("", *display.of_conflict(found, title, self._most, "--all lists them"))
+            return
+        self.ending = found
+        if not self.conflicts:
+            self._say(f"{self._problem.name}: {found.status} ({found.message})")
+        else:
+            reason = f" ({found.message})" * (found.status == "undecided")
+            self._say("", f"Without the rows above, the rest is {found.status}{reason}.")
 
-def _as_written(constraints: Constraints, change: Change) -> Change:
-    if change.kind == "G" and constraints.written_sign(constraints.number(Member(*change[:3]))) < 0:
-        return change._replace(old=0.0 - change.old, new=0.0 - change.new)
-    return change
+    def _mended(self, deadline: Deadline) -> Relaxation:
+        """If the objective is refused as nonconvex, the change is found without it."""
+        problem, wishes = self._problem, Wishes(soft=list(zip(KINDS, self._soft, strict=True)))
+        try:
+            return relaxation(Mender(Session(problem, self._settings)), wishes, deadline)
+        except ProblemError:
+            flat = changed(problem, P=0 * problem.P, q=0 * problem.q)
+            mend = relaxation(Mender(Session(flat, self._settings)), wishes, deadline)
+            mend.result = Result(Status.UNDECIDED, "the objective is not convex")
+            return mend
 
+    def _entry(self, found: Conflict) -> dict[str, Any]:
+        constraints = self._constraints
+        weights = (
+            display.round_weights(constraints, found) if found.certificate else constraints.sides
+        )
 
-def _change(constraints: Constraints, change: Change) -> tuple[str, str]:
-    label, _ = describe(constraints, constraints.number(Member(*change[:3])))
-    written = _as_written(constraints, change)
-    new = f"{written.new:.7g}"
-    new = number_text(written.new) if float(new) == float(f"{written.old:.7g}") else new
-    return label, f"{number_text(written.old)} -> {new}"
+        def entry(member: Member) -> dict[str, Any]:
+            number = constraints.number(member)
+            weight = weights[number] * constraints.written_sign(number)
+            return member._asdict() | {
+                "text": describe(constraints, number, True)[1],
+                "weight": weight,
+            }
 
+        return {
+            "status": found.status,
+            "message": found.message,
+            "irreducible": found.irreducible,
+            "members": list(map(entry, found.members)),
+            "given": list(map(entry, found.given)),
+            "certificate": found.certificate and certificate_to_json(found.certificate),
+        }
 
-def _print_families(members: list[Member]) -> None:
-    """Names that differ only in their digits are counted together."""
-    families = Counter((member.kind, re.sub(r"\d+", "*", member.name)) for member in members)
-    common = families.most_common(_MOST_FAMILIES)
-    print_table([(str(n), _KIND_NAMES[kind], name) for (kind, name), n in common], right=(0,))
-    print_rest(len(members) - sum(count for _, count in common), "with other names")
+    def _say(self, *parts: display.Part) -> None:
+        if not self._arguments.json:
+            self._report("")
+            print_parts(parts)
+
+    def _report(self, doing: str) -> None:
+        """One line on a terminal, which the next one or a finding replaces."""
+        if sys.stderr is not None and sys.stderr.isatty():
+            line = doing and f"[{perf_counter() - self._start:.0f} s] {doing}..."
+            width = shutil.get_terminal_size().columns - 1
+            print(f"\r{line[:width]:{width}}\r", end="", file=sys.stderr, flush=True)

@@ -11,14 +11,12 @@ import numpy as np
 
 from ..backends.silence import descriptors_redirected
 from ..batch.comparison import Comparison
+from ..explain import display
+from ..explain.display import MOST_LINES, Part, Table
 from ..files.answers import plain
-from ..linalg.matrices import Vector
 from ..model.constraints import Constraints
 from ..problem import Problem
 from ..result import Result
-from .inequalities import describe
-
-MOST_LINES = 25
 
 
 @contextmanager
@@ -38,17 +36,12 @@ def print_json(document: dict[str, Any]) -> None:
 def print_table(
     lines: Sequence[Sequence[str]], right: Sequence[int] = (), indent: str = "  "
 ) -> None:
-    """Columns are aligned left, except those listed in `right`."""
-    lines = [
-        ["".join(c if c.isprintable() else "?" for c in cell) for cell in row] for row in lines
-    ]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        cells = (
-            cell.rjust(width) if k in right else cell.ljust(width)
-            for k, (cell, width) in enumerate(zip(line, widths, strict=True))
-        )
-        print(indent + "  ".join(cells).rstrip())
+    print_parts([Table(lines, right)], indent)
+
+
+def print_parts(parts: Sequence[Part], indent: str = "  ") -> None:
+    if text := display.as_text(parts, indent):
+        print(text, flush=True)
 
 
 def print_result(problem: Problem, result: Result) -> None:
@@ -62,7 +55,7 @@ def print_result(problem: Problem, result: Result) -> None:
         print(
             f"These {np.count_nonzero(weights)} constraints, with these weights, add up to 0 <= -1:"
         )
-        print_weighted(constraints, weights, MOST_LINES, "--json has them all")
+        print_parts(display.weighted(constraints, weights, MOST_LINES, "--json has them all"))
         print("hqp explain narrows this to an irreducible conflict, and finds the smallest mend.")
     elif result.status == "unbounded":
         _print_variables(constraints, result.x, result.ray)
@@ -82,23 +75,8 @@ def print_result(problem: Problem, result: Result) -> None:
         )
 
 
-def print_weighted(constraints: Constraints, weights: Vector, most: int, hint: str) -> None:
-    """Weights are for the constraints as shown, so one that reads >= has a negative weight."""
-    used = np.flatnonzero(weights)
-    if used.size > most:
-        print("Those that add most to the contradiction:")
-    shares = np.abs(weights[used] * constraints.sides[used])
-    lines = [
-        (f"{weights[k] * constraints.written_sign(k):+.6g} *", *describe(constraints, k))
-        for k in np.sort(used[np.argsort(-shares, kind="stable")[:most]])
-    ]
-    print_table(lines, right=(0,))
-    print_rest(used.size - most, hint)
-
-
 def print_rest(count: int, hint: str) -> None:
-    if count > 0:
-        print(f"  ... and {count} more ({hint})")
+    print_parts(display.rest(count, hint))
 
 
 def print_comparison(comparison: Comparison, folder: Path) -> None:

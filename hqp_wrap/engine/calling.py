@@ -43,6 +43,7 @@ class Trial(NamedTuple):
     retry: bool = False
     warm: bool = False
     finer: float = 1.0  # times the tolerance at which an answer is firm
+    start: Answer | None = None
 
 
 class Reply(NamedTuple):
@@ -56,7 +57,7 @@ class Reply(NamedTuple):
 
 
 def call(trial: Trial, problem: Blocks, step: Step, record: Record, settings: Settings) -> Reply:
-    strategy, _, runner, deadline, isolate, _, method, embedding, retry, warm, finer = trial
+    strategy, _, runner, deadline, isolate, _, method, embedding, retry, warm, finer, origin = trial
     slot, start, rows, watcher = runner.slot(strategy), perf_counter(), None, None
     tol = max(settings.tol * tolerances.FIRM * finer, tolerances.FINEST)
     request = Request(tol, deadline.time_limit, runner.options, embedding is not None, retry, warm)
@@ -66,6 +67,14 @@ def call(trial: Trial, problem: Blocks, step: Step, record: Record, settings: Se
     ):
         rows = Reduced(independent_rows(problem, request.homogeneous), problem)
         problem = rows.forward(problem)
+    if origin is not None:
+        request.start = Answer(origin.status, origin.x)
+        if (
+            origin.y is not None
+            and not rows
+            and (origin.y.size, origin.z.size) == (step.data.b.size, step.data.h.size)
+        ):
+            request.start.y, request.start.z = step.matrices.reduced.kept.pick(origin.y, origin.z)
     if slot.offers_iterates:
         watcher = _Watcher(trial, step, record, settings, rows)
         request.accept = lambda answer, polish: watcher.accept(slot.formed(answer, problem), polish)

@@ -58,7 +58,7 @@ def may_overrun(
 def within(deadline: Deadline, function: Callable[[], T], otherwise: T) -> T:
     """Run a step that cannot look at the clock, and give it up if it overruns."""
     try:
-        return run_until(deadline, function)
+        return run_until(deadline, function) if _CAN_FORK else function()
     except (TimeoutError, ChildProcessError):
         return otherwise
 

@@ -2,6 +2,7 @@
 
 from collections import deque
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -80,11 +81,14 @@ class Pipeline:
             if is_cheap and record.found.status == Status.OPTIMAL and self.settings.polish:
                 record.found = proving.sharpen(step, record.found, self.settings.tol)
         self._step = step
-        if record.attempts:
+        if record.attempts or memory.start:
             self._memory = memory.after(record, perf_counter() - start)
         if (proof := record.found.certificate) and proof.crossed is None:
             self._saved.appendleft(Certificate(proof.y.copy(), proof.z.copy(), proof.z_box))
         return step, record
+
+    def remember(self, **hints: Any) -> None:
+        self._memory = self._memory._replace(**hints)
 
     def _without_a_solver(self, step: Step) -> Record:
         checks = step.checks

@@ -6,7 +6,7 @@ from math import inf
 from typing import NamedTuple
 
 from ..backends import registry
-from ..backends.protocol import LIMIT, SOLVED
+from ..backends.protocol import LIMIT, SOLVED, Answer
 from ..backends.runner import Runner
 from ..errors import MissingPackageError
 from ..linalg import matrices as mx
@@ -51,9 +51,10 @@ class Memory(NamedTuple):
     finer: float = 1.0
     first: Trial | None = None  # a warm trial of the original problem, with no time limit
     theta: float | None = None
+    start: Answer | None = None  # the user's own
 
     def after(self, record: Record, seconds: float) -> "Memory":
-        if record.found.status != Status.OPTIMAL:
+        if record.found.status != Status.OPTIMAL or not record.entries:
             return Memory(
                 False, inf if record.found.status == Status.UNDECIDED else seconds, self.finer
             )
@@ -66,7 +67,12 @@ class Memory(NamedTuple):
         if first.hqp and (last := record.last_hqp("centred")):
             return Memory(True, seconds, finer, None, theta.corrected(last.theta, last.tau))
         trial = first.trial
-        repeats = trial.warm and trial.strategy == "original" and not trial.deadline.limited
+        repeats = (
+            not trial.start
+            and trial.warm
+            and trial.strategy == "original"
+            and not trial.deadline.limited
+        )
         return Memory(True, seconds, finer, trial if repeats else None)
 
 
@@ -158,8 +164,13 @@ class Plan(NamedTuple):
                     retry,
                     warm,
                     _RETRY if retry else self.memory.finer,
+                    self.memory.start if name == "original" else None,
                 )
-                if record.found.status != Status.UNDECIDED:
+                # A projection's point is only feasible, and the original problem's will be firmer.
+                is_projection = hqp is not None and hqp.form == "projection"
+                if record.found.firm or not (
+                    is_projection or record.found.status == Status.UNDECIDED
+                ):
                     return
                 last = record.attempts[-1]
                 if isolate and last.status == LIMIT and last.iterations is None:

@@ -144,7 +144,10 @@ def _with_point(step: Step, new: Measured, found: Findings, tol: float) -> Findi
 
 def _is_too_low(point: Measured, witness: Measured | None, tol: float) -> bool:
     """Its objective is below a lower bound, so it gains that much by violating constraints."""
-    return witness is not None and witness.lower_bound - point.value > 2 * tol * point.scale
+    if witness is None:
+        return False
+    bound = witness.lower_bound - witness.stationarity.dot(np.abs(point.point.x))
+    return bool(bound - point.value > 2 * tol * point.scale)
 
 
 def _with_ray(found: Findings, tol: float) -> Findings:

@@ -26,6 +26,7 @@ def result_of(
         )
         if (j := proof.crossed) is not None:
             result.message = f"lb[{j}] = {step.data.lb[j]:g} is above ub[{j}] = {step.data.ub[j]:g}"
+            result.message += f", for {labels.variable_names[j]}" if labels.variable_names else ""
         return result
     if found.status == Status.UNBOUNDED and found.feasible:
         result.x, result.ray = found.feasible.point.x, found.ray

@@ -1,7 +1,7 @@
 """After the verdict: checking it again, finding the constraints at fault, and mending them."""
 
-from .finding import conflict
+from .finding import conflict, conflicts
 from .relaxation import relax
 from .verification import verify
 
-__all__ = ["conflict", "relax", "verify"]
+__all__ = ["conflict", "conflicts", "relax", "verify"]

@@ -1,182 +1,214 @@
 """Shrinking a certificate until each of its members has been shown to be needed."""
 
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from ..api import solve
-from ..core import (
-    NOTHING,
-    TOL,
-    Blocks,
-    Candidate,
-    Checks,
-    Constraints,
-    Deadline,
-    Mask,
-    Step,
-    Vector,
-    convexity,
-    kkt,
-    polish,
-)
-from ..core import matrices as mx
-from ..errors import ProblemError
-from ..result import Certificate, Result, Status
-from .vertex import Support, column_units
+from ..core import Constraints, Deadline, Indices, Mask, Settings, Vector, kkt, within
+from ..result import Status
+from .reweighting import Sparsifier
+from .subsystem import Subsystem, neighbourhood
+from .vertex import Support, Witnesses
 
-_WHOLE_SHARE = 0.7
-_STEP_SHARE = 0.3  # of the time left, for any one solve after the first
-_LP_NOISE = (1e-6, 1e-9)  # relative to the LP's largest weight
-_MISSES_IN_A_ROW = 5  # this many failed witnesses mean that the certificate is not a vertex
 GIVEN = -1  # the unit of constraints that are never removed
+
+_STEP_SHARE = 0.3  # of the time left, for any one solve
+_LP_SHARE = 0.6
+_CUT_OFFS = (0.0, 1e-9, 1e-6)  # relative to an LP's largest weight
+_TRACES = (1e-6, 1e-9, 1e-12)
+_ALL_OF_IT = 3000  # constraints; a larger model is searched only around the conflict in hand
+_AROUND = 12  # times the conflict's size
+_MANY = 5000  # constraints, whose LPs run where Ctrl-C and the time limit can stop them
+_TOO_MANY = 20_000  # for such an LP to be worth its time, once the conflict is irreducible
+_WITNESS_WORK = 1e7  # members times the witnesses that are checked one by one
+_ROW_COST, _GIVEN_COST = 1.0, 1e-3
 
 
 class Search:
-    """Holds the current `certificate`, its `weights`, and the units shown to be `needed`.
+    """Holds the `weights` of the smallest proof so far, and the units shown to be `needed`.
 
-    A unit is what is removed at once: one constraint, or a group.
+    A unit is what is removed at once: one constraint, or a group. Only `active` ones may be used.
     """
 
     def __init__(
-        self, constraints: Constraints, units: mx.Indices, deadline: Deadline, settings: Any
+        self,
+        constraints: Constraints,
+        units: Indices,
+        active: Mask,
+        weights: Vector,
+        columns: Vector,
+        settings: Settings,
+        deadline: Deadline,
+        report: Callable[[str], None],
     ) -> None:
-        self._constraints, self._units = constraints, units
-        self._deadline, self._settings = deadline, settings
-        self.needed: set[int] = set()
+        self._constraints, self._units, self._active, self._columns = (
+            constraints,
+            units,
+            active,
+            columns,
+        )
+        self._settings, self._deadline, self._report = settings, deadline, report
+        self.weights, self.needed = weights, set[int]()
 
-    def run(self, tol: float) -> None:
-        """A deletion filter that removes ever larger batches while that keeps working."""
-        self._tol = tol
-        self._columns = column_units(self._constraints.subproblem(self._constraints.exists))
+    def run(self) -> None:
+        if np.count_nonzero(self.weights) > _ALL_OF_IT:
+            self._prune()
+        if np.count_nonzero(self.weights) > _MANY:
+            self._shrink_by_simplex()
+        self._shrink_by_lp(self.weights != 0, explore=False)
+        most = max(
+            _AROUND * int(np.count_nonzero(self.weights)),
+            _ALL_OF_IT * (self._active.sum() <= _ALL_OF_IT),
+        )
+        self._shrink_by_lp(
+            neighbourhood(self._constraints, self.weights != 0, self._active, most), explore=True
+        )
+        self._filter()
+
+    def live_units(self) -> list[int]:
+        """The units in the current proof, the likeliest to be removable first."""
         support = self._support()
-        self._importance = np.abs(support.in_place(support.weights))
-        batch = self._shrink_by_lp(support)
-        doubtful: set[int] = set()
-        examined = None
-        while not self._deadline.expired:
-            if batch == 1 and examined is not self.certificate:
+        order = support.numbers[np.argsort(support.scaled(self.weights), kind="stable")]
+        return [unit for unit in dict.fromkeys(self._units[order].tolist()) if unit != GIVEN]
+
+    def _filter(self) -> None:
+        """A deletion filter that removes ever larger batches while that keeps working."""
+        doubtful, examined, batch = set[int](), None, 1
+        while True:
+            if batch == 1 and examined is not self.weights:
                 self._use_linear_algebra()
-                examined = self.certificate
-            settled = self.needed | doubtful
-            removed = [unit for unit in self.live_units() if unit not in settled][:batch]
-            if not removed:
+                examined = self.weights
+            live = self.live_units()
+            removed = [unit for unit in live if unit not in self.needed and unit not in doubtful][
+                :batch
+            ]
+            if not removed or self._deadline.expired:
                 return
-            rest = self._kept() & ~np.isin(self._units, removed)
-            status = self.solve_subset(rest, self._deadline.share(_STEP_SHARE)).status
-            if status == Status.INFEASIBLE:
-                batch = 2 * len(removed)
+            self._report(f"{len(live)} members, {len(self.needed)} of them shown to be needed")
+            rest = (
+                np.isin(self._units, [GIVEN, *live]) & self._active & ~np.isin(self._units, removed)
+            )
+            result, weights = Subsystem(self._constraints, rest).solve(
+                self._settings, self._deadline.share(_STEP_SHARE)
+            )
+            if weights is not None:
+                self.weights, batch = weights, 2 * len(removed)
             elif len(removed) > 1:
                 batch = len(removed) // 2
             else:
-                (self.needed if status == Status.OPTIMAL else doubtful).update(removed)
+                (self.needed if result.status == Status.OPTIMAL else doubtful).update(removed)
                 batch = 1
 
-    def solve_whole(self) -> Result:
-        """The verdict of `solve`. The objective sharpens its checks, but is not needed."""
-        constraints, share = self._constraints, self._deadline.share(_WHOLE_SHARE)
-        with suppress(ProblemError):  # such as a nonconvex objective
-            result = solve(constraints.problem, time_limit=share.time_limit, **self._settings)
-            if (proof := result.certificate) is not None:
-                finite = np.isfinite(constraints.problem.h)
-                self._take(replace(proof, z=proof.z[finite]), constraints.exists)
-            if result.status != Status.UNDECIDED:
-                return result
-        return self.solve_subset(constraints.exists, self._deadline)
-
-    def solve_subset(self, kept: Mask, deadline: Deadline) -> Result:
-        """Decide these constraints alone. Their certificate, if any, becomes the current one."""
-        subproblem = self._constraints.subproblem(kept)
-        result = solve(subproblem, time_limit=deadline.time_limit, **self._settings)
-        if result.certificate is not None:
-            self._take(result.certificate, kept)
-        return result
-
-    def live_units(self) -> list[int]:
-        """The units in the current certificate, the likeliest to be removable first."""
-        used = np.flatnonzero((self.weights != 0) & (self._units != GIVEN))
-        order = used[np.argsort(self._importance[used], kind="stable")]
-        return list(dict.fromkeys(self._units[order].tolist()))
-
-    def _kept(self) -> Mask:
-        return np.isin(self._units, [GIVEN, *self.live_units()]) & self._constraints.exists
-
     def _support(self) -> Support:
-        return Support(self._constraints, self.weights, self._columns)
+        numbers = np.flatnonzero(self.weights)
+        return Support(self._constraints, numbers, np.sign(self.weights[numbers]), self._columns)
 
-    def _take(self, certificate: Certificate, kept: Mask) -> None:
-        """Make a certificate of the kept constraints the current one."""
-        constraints = self._constraints
-        in_A, in_G, _, _ = constraints.split(kept & constraints.exists)
-        y, z = np.zeros(in_A.size), np.zeros(in_G.size)
-        y[in_A], z[in_G] = certificate.y, certificate.z
-        self.certificate: Certificate = replace(certificate, y=y, z=z, row_multipliers=None)
-        self.weights: Vector = constraints.weights(self.certificate)
-        used = self.weights != 0
-        on_support = Checks.of(Blocks.of(constraints.subproblem(used)))
-        rows = (y[used[: y.size]], z[used[y.size : y.size + z.size]])
-        if certificate.crossed is None and on_support.certificate(*rows) is None:
-            # The bounds that seemed to absorb only rounding error are needed after all.
-            _, _, lower, upper = constraints.split(self.weights)
-            lower[:], upper[:] = np.maximum(-certificate.z_box, 0), np.maximum(certificate.z_box, 0)
+    def _size(self, weights: Vector) -> tuple[int, int]:
+        """People read units, and rows are longer to read than bounds."""
+        units, rows = self._units[weights != 0], self._constraints.first_bound
+        return np.unique(units[units != GIVEN]).size, int(np.count_nonzero(weights[:rows]))
 
     def _adopt(self, weights: Vector) -> bool:
-        """Take these weights, polished, if they prove a smaller conflict."""
-        kept = weights != 0
-        if not 0 < np.count_nonzero(kept) < np.count_nonzero(self.weights):
+        """Take these weights if they prove a smaller conflict."""
+        if not weights.any() or self._size(weights) >= self._size(self.weights):
             return False
-        step = Step.fresh(Blocks.of(self._constraints.subproblem(kept)), convexity.Convexity())
-        y, z, _, _ = (part[part != 0] for part in self._constraints.split(weights))
-        found = polish(step, Candidate(farkas=(y, z)), NOTHING, TOL, self._deadline)
-        if found.certificate is not None:
-            self._take(found.certificate, kept)
-        return found.certificate is not None
+        proved = Subsystem(self._constraints, weights != 0).proved(weights, self._deadline)
+        if proved is not None:
+            # What was needed in the old conflict is needed in a part of it, but not in another.
+            self.needed = set() if proved[self.weights == 0].any() else self.needed
+            self.weights = proved
+        return proved is not None
 
-    def _shrink_by_lp(self, support: Support) -> int:
-        """Move to the certificate of least weight. Returns how many units to try removing next."""
-        if support.numbers.size <= 2 or self._deadline.expired:
-            return 1
-        lp = support.sparsest_certificate_problem(free=self._units == GIVEN)
-        settings = self._settings | {
-            "method": "direct",
-            "form": None,
-            "theta": "exact",
-            "alpha": None,
-        }
-        x = solve(lp, time_limit=self._deadline.share(_STEP_SHARE).time_limit, **settings).x
-        if x is None:
-            return 1
-        self._importance = support.in_place(x)
-        for noise in _LP_NOISE:
-            if self._adopt(support.unscaled(x * (x > noise * x.max()))):
-                return 1
-        return max(int(np.count_nonzero(x <= _LP_NOISE[-1] * x.max())), 1)
+    def _prune(self) -> None:
+        """An interior-point method leaves a trace of weight on every constraint."""
+        support = self._support()
+        weights = support.scaled(self.weights)
+        for cut_off in _TRACES:
+            if self._deadline.expired or self._adopt(
+                support.unscaled(weights * (weights > cut_off * weights.max()))
+            ):
+                return
+
+    def _shrink_by_simplex(self) -> None:
+        """Its certificate is a vertex, and comes sooner than that of the LP of certificates."""
+        if self._settings.backend is not None:
+            return
+        self._report(f"{np.count_nonzero(self.weights)} members; looking for fewer")
+        simplex = Settings("highs", "direct", self._settings.tol)
+        _, weights = Subsystem(self._constraints, self.weights != 0).solve(
+            simplex, self._deadline.share(_STEP_SHARE)
+        )
+        if weights is not None and self._size(weights) < self._size(self.weights):
+            self.weights = weights
+
+    def _shrink_by_lp(self, region: Mask, explore: bool) -> None:
+        if self._size(self.weights)[0] <= 2 or self._deadline.expired:
+            return
+        if region.sum() > _TOO_MANY and self._find_witnesses():
+            return
+        self._report(f"{np.count_nonzero(self.weights)} members; looking for fewer")
+        numbers, deadline = np.flatnonzero(region), self._deadline.share(_LP_SHARE)
+        equalities = numbers[numbers < self._constraints.problem.b.size]
+        signs = np.repeat([1.0, -1.0], [numbers.size, equalities.size])
+        support = Support(self._constraints, np.append(numbers, equalities), signs, self._columns)
+        costs = np.where(self._units[support.numbers] == GIVEN, _GIVEN_COST, _ROW_COST)
+
+        def shrink() -> tuple[Vector, set[int]]:
+            polyhedron = support.certificates(support.scaled(self.weights))
+            for point in Sparsifier(polyhedron, costs, self._settings, deadline).points(explore):
+                tried = (support.unscaled(point * (point > cut * point.max())) for cut in _CUT_OFFS)
+                if any(map(self._adopt, tried)):
+                    self._report(f"{np.count_nonzero(self.weights)} members; looking for fewer")
+            return self.weights, self.needed
+
+        is_long = (
+            numbers.size > _MANY
+            and deadline.limited
+            and isinstance(self._settings.backend, str | None)
+        )
+        if is_long:
+            window = self._deadline.share(_LP_SHARE**0.5)
+            self.weights, self.needed = within(window, shrink, (self.weights, self.needed))
+        else:
+            shrink()
 
     def _use_linear_algebra(self) -> None:
-        with suppress(kkt.FactorizationError):
-            self._find_witnesses()
-            is_settled = self.needed.issuperset(self.live_units())
-            if not is_settled and self._adopt(self._support().walk_to_vertex(self._deadline)):
-                self._find_witnesses()
+        if not self._find_witnesses() and not self._deadline.expired:
+            with suppress(kkt.FactorizationError):
+                support = self._support()
+                vertex = support.walk_to_vertex(support.scaled(self.weights), self._deadline)
+                if self._adopt(support.unscaled(vertex)):
+                    self._find_witnesses()
 
-    def _find_witnesses(self) -> None:
-        """Mark members as needed by exhibiting a point that meets all the others."""
-        constraints, units = self._constraints, self._units
-        numbers = np.flatnonzero(self._kept())
-        rows, sides = constraints.matrix[numbers], constraints.sides[numbers]
-        is_equality = numbers < constraints.problem.b.size
-        allowed = self._tol * (np.minimum(abs(rows) @ self._columns, 1.0) + np.abs(sides))
-        wanted = (units != GIVEN) & ~np.isin(units, list(self.needed))
-        misses = 0
-        for number, x in self._support().witnesses(wanted):
-            excess = rows @ x - sides
-            holds = np.where(is_equality, np.abs(excess), excess) <= allowed
-            if (holds | (units[numbers] == units[number])).all():
-                self.needed.add(int(units[number]))
-                misses = 0
-            elif (misses := misses + 1) >= _MISSES_IN_A_ROW:
-                return
-            if self._deadline.expired:
-                return
+    def _find_witnesses(self) -> bool:
+        """Mark members as needed by points that meet all the others. True if none is left over."""
+        if self.needed.issuperset(self.live_units()):
+            return True
+        support, units = self._support(), self._units
+        # Such a point need not meet what the proof leaves out, of a group or of what is given.
+        if (
+            np.isin(units, [GIVEN, *self.live_units()]) & self._active
+        ).sum() > support.numbers.size:
+            return False
+        weights = support.scaled(self.weights)
+        with suppress(kkt.FactorizationError):
+            witnesses, lightest = (
+                Witnesses(support, weights, support.numbers >= self._constraints.problem.b.size),
+                np.argsort(weights, kind="stable"),
+            )
+            # The lightest members have the farthest points. For the rest, the rank is proof enough.
+            checked = lightest[: int(_WITNESS_WORK / weights.size) + 1]
+            allowed = self._settings.tol * support.allowance
+            holds = np.zeros(0, dtype=bool)
+            for batch in witnesses.hold(checked, allowed):
+                holds = np.append(holds, batch)
+                if not batch.any():
+                    return False
+            is_shown = np.full(
+                weights.size, checked.size < weights.size and witnesses.has_independent_rows()
+            )
+            is_shown[checked] = holds
+            self.needed.update(units[support.numbers[is_shown]].tolist())
+            self.needed.discard(GIVEN)
+        return self.needed.issuperset(self.live_units())

@@ -1,23 +1,17 @@
 """Checking a result against a problem, with no solver."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from ..adapters import as_problem
+from ..core import TOL, Blocks, Checks, Vector, convexity, inputs, positive, tolerances
+from ..core import exact as rational
+from ..core import matrices as mx
 from ..errors import ProblemError
-from ..linalg import matrices as mx
-from ..linalg.matrices import Vector
-from ..model import inputs
-from ..model.blocks import Blocks
-from ..model.settings import TOL, positive
-from ..problem import Problem, snapshot
-from ..proof import convexity, tolerances
-from ..proof.checks import Checks
+from ..problem import Problem
 from ..result import Point, Result, Status
-
-if TYPE_CHECKING:
-    from ..proof.exact import RationalCertificate
 
 
 @dataclass(frozen=True)
@@ -27,21 +21,19 @@ class Verification:
     holds: bool
     message: str
     exact: bool = False
-    certificate: "RationalCertificate | None" = field(default=None, repr=False)
+    certificate: rational.RationalCertificate | None = field(default=None, repr=False)
 
     def __bool__(self) -> bool:
         return self.holds
 
 
-def verify(
-    problem: Problem, result: Result, exact: bool = False, *, tol: float = TOL
-) -> Verification:
+def verify(problem: Any, result: Result, exact: bool = False, *, tol: float = TOL) -> Verification:
     """Whether the result's proof holds for this problem.
 
     With `exact`, a certificate must become a rational one that holds with no tolerance. Solutions
     and rays have no exact form here, and are checked in floating point either way.
     """
-    problem, tol = snapshot(problem), positive("tol", tol, below=1.0)
+    problem, tol = as_problem(problem), positive("tol", tol, below=1.0)
     checks = Checks.of(Blocks.of(problem))
     if not hasattr(result, "status"):
         raise ProblemError(f"expected a Result, got {type(result).__name__}")
@@ -117,11 +109,9 @@ def _infeasible(checks: Checks, result: Result, exact: bool) -> Verification:
             raise _Refuted("the certificate's z_box does not cancel its rows")
     if not exact:
         return Verification(True, f"infeasible, with backward error {certificate.error:.1e}")
-    from ..proof.exact import NoExactProof, rationalize
-
     try:
-        proof = rationalize(problem, certificate)
-    except NoExactProof as reason:
+        proof = rational.rationalize(problem, certificate)
+    except rational.NoExactProof as reason:
         raise _Refuted(f"the certificate holds in floating point, but {reason}") from reason
     return Verification(
         True, "infeasible, by a rational certificate with no tolerance", True, proof

@@ -1,15 +1,19 @@
 """hqp-wrap as a cvxpy solver: `problem.solve(solver=HQP())`."""
 
 from dataclasses import fields
+from functools import partial
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from .. import explain
+from ..adapters import as_problem
 from ..api import Solver
 from ..errors import optional_import
-from ..model.settings import Settings
+from ..model.constraints import Constraints
+from ..model.settings import METHODS, Settings
 from ..problem import BLOCKS, Problem
 from ..result import Result, Status
 
@@ -19,15 +23,17 @@ import cvxpy  # noqa: E402
 from cvxpy import settings as keys  # noqa: E402
 from cvxpy.reductions.solution import Solution, failure_solution  # noqa: E402
 from cvxpy.reductions.solvers import utilities  # noqa: E402
-from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver  # noqa: E402
+
+from ..adapters.from_cvxpy import Compiler, blocks_of  # noqa: E402
 
 __all__ = ["HQP", "conflict"]
 
 _OUR_KEYWORDS = {field.name for field in fields(Settings)}
 _CVXPY_KEYWORDS = {"use_quad_obj"}
+_METHOD = "hqp_method"
 
 
-class HQP(QpSolver):
+class HQP(Compiler):
     """Takes the keywords of `hqp_wrap.solve`. `problem.solver_stats.extra_stats` is the Result.
 
     On an infeasible problem, each constraint's `dual_value` is its part of the certificate.
@@ -35,7 +41,6 @@ class HQP(QpSolver):
     """
 
     MIP_CAPABLE = False
-    BOUNDED_VARIABLES = True
 
     def __init__(self, backend: Any = None, **settings: Any) -> None:
         super().__init__()
@@ -49,26 +54,14 @@ class HQP(QpSolver):
     def __hash__(self) -> int:
         return hash(self.name())
 
-    def name(self) -> str:
-        return "HQP"
-
-    def import_solver(self) -> None:
-        """There is nothing more to import."""
-
-    def cite(self, data: Any) -> str:
-        return (
-            "@inproceedings{raghunathan2021homogeneous, author={Raghunathan, Arvind U.}, "
-            "title={Homogeneous Formulation of Convex Quadratic Programs for Infeasibility "
-            "Detection}, booktitle={CDC}, year={2021}, doi={10.1109/CDC45484.2021.9682847}}"
-        )
-
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> Result:
         given = {k: v for k, v in (solver_opts or {}).items() if k not in _CVXPY_KEYWORDS}
+        given |= {"method": given.pop(_METHOD)} if _METHOD in given else {}
         settings = self._settings | {k: given.pop(k) for k in _OUR_KEYWORDS & given.keys()}
         settings["options"] = (settings.get("options") or {}) | given
-        cache, blocks = {} if solver_cache is None else solver_cache, _blocks(data)
+        cache, blocks = {} if solver_cache is None else solver_cache, blocks_of(data)
         old_settings, old_blocks, solver = cache.get(self.name(), (None, None, None))
         if warm_start and old_settings == settings and _same_shapes(old_blocks, blocks):
             solver.update(**{k: new for k, new in blocks.items() if _differs(old_blocks[k], new)})
@@ -100,53 +93,45 @@ class HQP(QpSolver):
         return Solution(keys.OPTIMAL, value, {inverse_data[self.VAR_ID]: result.x}, duals, stats)
 
 
-def conflict(problem: Any, **settings: Any) -> list[Any]:
+def conflict(problem: Any, *, given: Any = (), groups: Any = None, **settings: Any) -> list[Any]:
     """An irreducible set of the problem's own constraints that cannot hold together.
 
-    Each constraint is kept or removed whole, and variable attributes such as `nonneg` are given.
-    The list is empty if the problem is feasible. The keywords are those of `hqp_wrap.conflict`.
+    Each constraint is kept or removed whole, as is each of `groups`, {name: constraints}. Those
+    `given`, and variable attributes such as `nonneg`, always hold. If they conflict by themselves,
+    the list has those constraints or variables. It is empty only if the problem is feasible.
+    The other keywords are those of `hqp_wrap.conflict`.
     """
-    if not problem.constraints:
-        return []
-    feasibility = cvxpy.Problem(cvxpy.Minimize(0), problem.constraints)
-    data, _, inverse_data = feasibility.get_problem_data(solver=HQP())
-    rows = _rows_by_id(inverse_data[-1])
-    owners = {}
-    for constraint in problem.constraints:
-        identity = constraint.id
-        for step in inverse_data[:-1]:  # each reduction may give the constraint a new id
-            identity = getattr(step, "cons_id_map", {}).get(identity, identity)
-        if identity in rows:
-            owners[str(identity)] = (constraint, rows.pop(identity))
-    # The rows left over only define auxiliary variables, such as those of abs().
-    found = explain.conflict(
-        Problem(**_blocks(data)),
-        groups={name: selection for name, (_, selection) in owners.items()},
-        given=["lb", "ub", *rows.values()],
-        **settings,
+    if not problem.variables():
+        return [constraint for constraint in problem.constraints if not constraint.value()][:1]
+    idle = sum(0 * cvxpy.sum(variable) for variable in problem.variables())
+    model = as_problem(cvxpy.Problem(cvxpy.Minimize(idle), problem.constraints))
+    constraints, units = Constraints(model), dict(groups or {})
+    given = list(given) if isinstance(given, list | set | tuple) else [given]
+    taken = constraints.select(
+        [
+            *units.values(),
+            *(item for item in given if not (isinstance(item, str) and item in units)),
+        ],
+        "given or groups",
     )
+    grouped = {id(member.source) for member in constraints.members(np.flatnonzero(taken))}
+    units |= {
+        f"constraint {c.id}": c for c in problem.constraints if id(c) not in grouped and c.size
+    }
+    found = explain.conflict(model, groups=units, given=["lb", "ub", *given], **settings)
     if found.status == "undecided":
         raise cvxpy.SolverError(f"hqp-wrap could not decide the problem: {found.message}")
-    return [owners[name][0] for name in found.groups]
+    blamed = {id(member.source) for member in found.members or found.given}
+    return [item for item in (*problem.constraints, *problem.variables()) if id(item) in blamed]
 
 
-def _rows_by_id(inverse_data: Any) -> dict[int, tuple[str, range]]:
-    rows = {}
-    for kind, key in (("A", HQP.EQ_CONSTR), ("G", HQP.NEQ_CONSTR)):
-        start = 0
-        for constraint in inverse_data[key]:
-            rows[constraint.id] = (kind, range(start, start := start + constraint.size))
-    return rows
+def _solve_by(method: Any, problem: Any, *arguments: Any, **keywords: Any) -> Any:
+    return problem.solve(*arguments, **keywords, **{_METHOD: method})
 
 
-def _blocks(data: Any) -> dict[str, Any]:
-    n, P = data[keys.Q].size, data[keys.P]
-    lb, ub = data.get(keys.LOWER_BOUNDS), data.get(keys.UPPER_BOUNDS)
-    values = (
-        *((P + P.T) / 2, data[keys.Q], data[keys.F], data[keys.G], data[keys.A], data[keys.B]),
-        *(np.full(n, -np.inf) if lb is None else lb, np.full(n, np.inf) if ub is None else ub),
-    )
-    return {block: value.copy() for block, value in zip(BLOCKS, values, strict=True)}
+# cvxpy takes `method=` for itself, and looks it up among its registered ways to solve.
+for _method in (*METHODS, *permutations(METHODS), *zip(METHODS)):
+    cvxpy.Problem.REGISTERED_SOLVE_METHODS.setdefault(_method, partial(_solve_by, _method))
 
 
 def _same_shapes(old: dict[str, Any], new: dict[str, Any]) -> bool:

@@ -1,19 +1,50 @@
-"""`solve_qp` and `solve_problem` of qpsolvers, with checked answers."""
+"""`solve_qp`, `solve_ls` and `solve_problem` of qpsolvers, with checked answers."""
 
 import threading
 from time import perf_counter
 from typing import Any
 
 import numpy as np
+import qpsolvers
+import scipy.sparse as sp
 from qpsolvers import Problem, Solution
 
-from ..api import solve
+from .. import errors
+from .. import problem as ours
+from ..backends import Answer
+from ..engine.session import Session
+from ..linalg import matrices as mx
+from ..model import inputs
+from ..model.deadline import Deadline
+from ..model.labels import is_labelled
+from ..model.settings import METHODS, Settings
 from ..result import Result, Status
+from .statistics import info_of
 
-__all__ = ["last_result", "solve_problem", "solve_qp"]
+__all__ = ["last_result", "solve_ls", "solve_problem", "solve_qp"]
 
 _OUR_KEYWORDS = ("method", "tol", "time_limit")
+# The solvers that read only one triangle of P.
+_READ_UPPER = ("clarabel", "osqp", "piqp", "qpalm", "quadprog", "scs", "proxqp")
+_READ_LOWER = ("cvxopt", "highs")
+# The same figures under the names that other solvers' `info` has.
+_ALIASES = {
+    "primal_obj": "obj_val", "objValue": "obj_val", "objective": "obj_val",
+    "primal_res": "prim_res", "pri_res": "prim_res", "dua_res": "dual_res", "iterations": "iter",
+}  # fmt: skip
 _latest = threading.local()
+
+
+class _ProblemError(qpsolvers.ProblemError, errors.ProblemError):
+    """Code written for either package catches these."""
+
+
+class _SolverNotFound(qpsolvers.SolverNotFound, errors.ProblemError):
+    pass
+
+
+class _ParamError(qpsolvers.ParamError, errors.ProblemError):
+    pass
 
 
 def solve_problem(
@@ -26,12 +57,13 @@ def solve_problem(
     """`found` is true only for a proved optimum. `extras["result"]` is the full Result.
 
     `method`, `tol` and `time_limit` go to `hqp_wrap.solve`, and other keywords to the solver.
-    `initvals` is accepted but not used: `hqp_wrap.Solver` is the way to start warm.
     """
     start = perf_counter()
-    result = _solve([problem], solver, verbose, kwargs)
-    solution = Solution(problem, extras={"result": result, "status": result.status})
-    solution.found, solution.solve_time = result.status == Status.OPTIMAL, perf_counter() - start
+    session, result = _solve(problem.unpack(), solver, initvals, verbose, kwargs)
+    info = info_of(session.data, result, perf_counter() - start)
+    vars(info).update({alias: getattr(info, name) for alias, name in _ALIASES.items()})
+    solution = Solution(problem, extras={"result": result, "status": result.status, "info": info})
+    solution.found, solution.solve_time = result.status == Status.OPTIMAL, info.solve_time
     if solution.found:
         has_bounds = problem.lb is not None or problem.ub is not None
         solution.x, solution.y, solution.z = result.x, result.y, result.z
@@ -54,8 +86,52 @@ def solve_qp(
     **kwargs: Any,
 ) -> np.ndarray | None:
     """The proved optimum, or None. `last_result()` then says why."""
-    result = _solve([P, q, G, h, A, b, lb, ub], solver, verbose, kwargs)
+    _, result = _solve((P, q, G, h, A, b, lb, ub), solver, initvals, verbose, kwargs)
     return result.x if result.status == Status.OPTIMAL else None
+
+
+def solve_ls(
+    R: Any,
+    s: Any,
+    G: Any = None,
+    h: Any = None,
+    A: Any = None,
+    b: Any = None,
+    lb: Any = None,
+    ub: Any = None,
+    W: Any = None,
+    solver: str | None = None,
+    initvals: Any = None,
+    verbose: bool = False,
+    sparse_conversion: bool | None = None,
+    **kwargs: Any,
+) -> np.ndarray | None:
+    """The proved minimiser of ½(Rx − s)'W(Rx − s), or None."""
+    s = np.ravel(s)
+    if not (sp.issparse(R) if sparse_conversion is None else sparse_conversion):
+        WR = R if W is None else W @ R
+        return solve_qp(
+            R.T @ WR, -np.ravel(WR.T @ s), G, h, A, b, lb, ub, solver, initvals, verbose, **kwargs
+        )
+    # The misfit gets variables of its own, since R'R may be dense.
+    (m, n), R = R.shape, sp.csc_matrix(R)
+    G, A = (
+        sp.hstack([M, mx.zeros((M.shape[0], m), False)], "csc")
+        for M in (inputs.matrix(name, M, n, False) for name, M in (("G", G), ("A", A)))
+    )
+    P = sp.block_diag([mx.zeros((n, n), False), sp.identity(m) if W is None else W], "csc")
+    A, b = (
+        sp.vstack([A, sp.hstack([R, -sp.identity(m)])], "csc"),
+        np.append([] if b is None else b, s),
+    )
+    lb, ub = (
+        np.append(inputs.block_vector(name, side, n), np.full(m, free))
+        for name, side, free in (("lb", lb, -np.inf), ("ub", ub, np.inf))
+    )
+    if initvals is not None and np.size(initvals) == n:
+        initvals = np.append(initvals, R @ initvals - s)
+    x = solve_qp(P, np.zeros(n + m), G, h, A, b, lb, ub, solver, initvals, verbose, **kwargs)
+    return None if x is None else x[:n]
 
 
 def last_result() -> Result | None:
@@ -63,12 +139,55 @@ def last_result() -> Result | None:
     return getattr(_latest, "result", None)
 
 
-def _solve(blocks: list[Any], solver: str | None, verbose: bool, kwargs: dict[str, Any]) -> Result:
+def _solve(
+    blocks: tuple[Any, ...],
+    solver: str | None,
+    initvals: Any,
+    verbose: bool,
+    kwargs: dict[str, Any],
+) -> tuple[Session, Result]:
     _latest.result = None
-    ours = {key: kwargs.pop(key) for key in _OUR_KEYWORDS if key in kwargs}
+    # A starting point is one for the problem as given, so that is then tried first.
+    settings: dict[str, Any] = {"method": METHODS if initvals is None else METHODS[::-1]}
+    settings |= {key: kwargs.pop(key) for key in _OUR_KEYWORDS if key in kwargs}
     if solver == "piqp":
         kwargs.pop("backend", None)  # qpsolvers' own keyword; here the data's storage decides
-    _latest.result = result = solve(*blocks, backend=solver, options=kwargs, **ours)
+    raises = solver == "osqp" and kwargs.pop("raise_error", False)
+    try:
+        P = _in_full(blocks[0], solver, solver == "quadprog" and kwargs.pop("factorized", False))
+        session = Session(
+            ours.Problem(P, *blocks[1:]), Settings(solver, options=kwargs, **settings)
+        )
+        if initvals is not None:
+            session.start_from(
+                Answer(
+                    "solved",
+                    inputs.finite_vector("initvals", initvals, session.data.q.size, "variables"),
+                )
+            )
+        _latest.result = result = session.solve(Deadline(session.settings.time_limit))
+    except (errors.UnknownBackendError, errors.MissingPackageError) as error:
+        raise _SolverNotFound(str(error)) from error
+    except errors.ProblemError as error:
+        raise (_ParamError if isinstance(error, errors.OptionError) else _ProblemError)(
+            str(error)
+        ) from error
     if verbose:
         print(result)
-    return result
+    if raises and result.status != Status.OPTIMAL:
+        from osqp import OSQPException
+
+        raise OSQPException(info_of(session.data, result, 0.0).status_val)
+    return session, result
+
+
+def _in_full(P: Any, solver: str | None, is_factor: bool) -> Any:
+    """quadprog's factor is R⁻¹, where P = R'R."""
+    if is_factor:
+        R = np.linalg.inv(np.triu(P))
+        return R.T @ R
+    if solver not in (*_READ_UPPER, *_READ_LOWER) or np.ndim(P) != 2 or is_labelled(P):
+        return P
+    reads_upper = solver in _READ_UPPER and (solver != "proxqp" or sp.issparse(P))  # dense: lower
+    half = P if reads_upper else P.T if sp.issparse(P) else np.transpose(P)
+    return inputs.mirrored(half, np.shape(P)[1], not sp.issparse(P))

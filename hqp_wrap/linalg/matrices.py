@@ -92,6 +92,15 @@ def with_values(matrix: Matrix, values: Vector) -> Matrix:
     return twin
 
 
+def copy(matrix: Matrix) -> Matrix:
+    """Of a vector too."""
+    if is_dense(matrix):
+        return matrix.copy()
+    twin = with_values(matrix, matrix.data.copy())
+    twin.indices, twin.indptr = matrix.indices.copy(), matrix.indptr.copy()
+    return twin
+
+
 def absolute(matrix: Matrix) -> Matrix:
     return np.abs(matrix) if is_dense(matrix) else with_values(matrix, np.abs(matrix.data))
 
@@ -167,6 +176,11 @@ def group_max(groups: Indices, values: Vector, count: int) -> Vector:
         result, groups, values.view(result.dtype)
     )  # an equal dtype is not enough for speed
     return result
+
+
+def probe(n: int) -> Vector:
+    """A fixed vector with no pattern, so that rows with equal products are almost surely equal."""
+    return 1.5 + np.sin(np.arange(1.0, n + 1) ** 2) / 2
 
 
 def or_one(sizes: Vector) -> Vector:

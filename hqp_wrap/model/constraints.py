@@ -3,9 +3,11 @@
 The order is: the rows of A, the rows of G, the lower bounds, the upper bounds.
 """
 
-from collections.abc import Iterable
+import re
+from bisect import bisect_right
+from collections.abc import Collection, Iterable, Iterator
 from copy import copy
-from fnmatch import fnmatchcase
+from fnmatch import translate
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -14,7 +16,7 @@ import numpy as np
 from ..errors import ProblemError
 from ..linalg import matrices as mx
 from ..linalg.matrices import Mask, Matrix, Vector
-from ..result import Certificate
+from ..result import Certificate, Result
 
 if TYPE_CHECKING:
     from ..problem import Problem
@@ -24,20 +26,36 @@ KINDS = ("A", "G", "lb", "ub")
 _ROUNDING = 1e-12
 
 
-class Member(NamedTuple):
-    """A row of A or G, or a variable's bound. A bound has its variable's name."""
+class Sourced:
+    """`source` is the modelling tool's own constraint or variable, if the problem came from one."""
 
+    source: Any = None
+
+    def __getstate__(self) -> None:
+        """It stays behind, since some cannot be pickled."""
+
+
+class _Member(NamedTuple):
     kind: str
     index: int  # type: ignore[assignment]
     name: str
 
 
+class Member(Sourced, _Member):
+    """A row of A or G, or a variable's bound. A bound has its variable's name."""
+
+
 class Constraints:
-    def __init__(self, problem: "Problem") -> None:
-        self.problem = problem
+    def __init__(self, problem: "Problem", earlier: "Constraints | None" = None) -> None:
+        """`earlier` lends what it has worked out, if it has the same matrices and names."""
+        self.problem, self.first_bound = problem, problem.b.size + problem.h.size
         self.sides = np.concatenate([problem.b, problem.h, -problem.lb, problem.ub])
         self.exists = np.isfinite(self.sides)
-        self._starts = np.cumsum([0, problem.b.size, problem.h.size, *[problem.q.size] * 2])
+        self._starts = (0, problem.b.size, self.first_bound, self.first_bound + problem.q.size)
+        self._matches: dict[str, list[int]] = {}
+        if earlier and earlier.problem.A is problem.A and earlier.problem.G is problem.G:
+            lent = ("matrix", "columns", "auxiliary", "_numbers", "_matches", "_written")
+            vars(self).update({key: vars(earlier)[key] for key in lent if key in vars(earlier)})
 
     @cached_property
     def matrix(self) -> Matrix:
@@ -46,13 +64,51 @@ class Constraints:
         bounds = [mx.diagonal(-ones, dense=False), mx.diagonal(ones, dense=False)]
         return mx.stack([mx.to_sparse(problem.A), mx.to_sparse(problem.G), *bounds]).tocsr()
 
+    @cached_property
+    def columns(self) -> Matrix:
+        return self.matrix.tocsc()
+
+    @cached_property
+    def auxiliary(self) -> Mask:
+        origin = self.problem._origin
+        return (
+            self._of_written(origin.auxiliary) if origin else np.zeros(self.sides.size, dtype=bool)
+        )
+
     def split(self, values: Any) -> list[Any]:
         """One part for each kind."""
-        return np.split(values, self._starts[1:-1])
+        _, first_G, first_lb, first_ub = self._starts
+        return [
+            values[:first_G],
+            values[first_G:first_lb],
+            values[first_lb:first_ub],
+            values[first_ub:],
+        ]
 
     def member(self, number: Index) -> Member:
-        block = int(np.searchsorted(self._starts, number, side="right")) - 1
-        return Member(KINDS[block], int(number - self._starts[block]), self.name(number))
+        block = bisect_right(self._starts, number := int(number)) - 1
+        member = Member(KINDS[block], number - self._starts[block], self.name(number))
+        if (origin := self.problem._origin) and self._written is not None:
+            member.source = (
+                origin.variable(member.index)
+                if block > 1
+                else origin.row(int(self._written[number]))
+            )
+        return member
+
+    def members(self, numbers: mx.Indices) -> list[Member]:
+        return list(map(self.member, numbers.tolist()))
+
+    def whole_rows(self, chosen: Mask) -> Mask:
+        """The chosen rows, with the other halves of those that have two sides."""
+        if self._written is None:
+            return chosen & (np.arange(chosen.size) < self.first_bound)
+        return self._of_written(self._written[chosen[: self.first_bound]])
+
+    def _of_written(self, rows: Any) -> Mask:
+        chosen = np.zeros(self.sides.size, dtype=bool)
+        chosen[: self.first_bound] = np.isin(self._written, rows)  # type: ignore[arg-type]
+        return chosen
 
     def number(self, member: Member) -> int:
         return int(self._starts[KINDS.index(member.kind)]) + member.index
@@ -97,6 +153,9 @@ class Constraints:
         lower[:], upper[:] = np.maximum(-z_box, 0.0), np.maximum(z_box, 0.0)
         return weights
 
+    def weights_in(self, result: Result) -> Vector | None:
+        return None if result.certificate is None else self.weights(result.certificate)
+
     def subproblem(self, kept: Mask) -> "Problem":
         """The kept constraints under their names, with all the variables and no objective."""
         problem, n = self.problem, self.problem.q.size
@@ -118,6 +177,7 @@ class Constraints:
             equality_names=tuple(map(self.name, A_rows)),
             inequality_names=tuple(map(self.name, G_rows + problem.b.size)),
             _two_sided=two_sided,
+            _labels=None,
         )
         return subproblem
 
@@ -125,12 +185,16 @@ class Constraints:
         """The constraints that a selection names.
 
         It is a kind ("G"), a name or a pattern of names ("torque*"), a Member, a pair of a kind
-        and indices (("G", [0, 2])), or a list of any of these.
+        and indices (("G", [0, 2])), a modelling tool's own object, or a list of any of these.
         """
         chosen = np.zeros(self.sides.size, dtype=bool)
         if isinstance(selection, Member):
             selection = selection[:2]
-        if isinstance(selection, str):
+        origin = self.problem._origin
+        if origin and not isinstance(selection, str) and (found := origin.locate(selection)):
+            chosen, (_, _, lower, upper) = (rows := self._of_written(found[0])), self.split(rows)
+            lower[found[1]] = upper[found[1]] = True
+        elif isinstance(selection, str):
             self._select_by_name(selection, chosen, argument)
         elif is_pair(selection):
             part = self.split(chosen)[KINDS.index(selection[0])]
@@ -139,7 +203,7 @@ class Constraints:
                 part[[*indices] if isinstance(indices, Iterable) else indices] = True
             except IndexError as error:
                 raise ProblemError(f"{argument}: {selection!r} is out of range") from error
-        elif isinstance(selection, Iterable):
+        elif isinstance(selection, Collection | Iterator):
             for item in selection:
                 chosen |= self.select(item, argument)
         else:
@@ -149,16 +213,20 @@ class Constraints:
         return chosen & self.exists
 
     def _select_by_name(self, text: str, chosen: Mask, argument: str) -> None:
-        if text in self._numbers:
-            chosen[self._numbers[text]] = True
-        elif text in KINDS:
-            self.split(chosen)[KINDS.index(text)][:] = True
-        else:
-            pattern = text.replace("[", "[[]")  # brackets are common in names, and mean themselves
-            for name in filter(lambda name: fnmatchcase(name, pattern), self._numbers):
-                chosen[self._numbers[name]] = True
-            if not chosen.any():
-                raise ProblemError(f"{argument}: no constraint or variable is named {text!r}")
+        if text not in self._matches:
+            found = self._numbers.get(text, [])
+            if not found and text in KINDS:
+                found = self.split(range(self.sides.size))[KINDS.index(text)]
+            elif not found:
+                # Brackets are common in names, and mean themselves.
+                # The name of an array selects its elements.
+                pattern = text.replace("[", "[[]")
+                fits = re.compile(f"{translate(pattern)}|{translate(pattern + '[[(]*[])]')}").match
+                found = [k for name in filter(fits, self._numbers) for k in self._numbers[name]]
+                if not found:
+                    raise ProblemError(f"{argument}: no constraint or variable is named {text!r}")
+            self._matches[text] = found
+        chosen[self._matches[text]] = True
 
     @cached_property
     def _numbers(self) -> dict[str, list[int]]:

@@ -158,7 +158,9 @@ def names(argument: str, values: Iterable[Any] | None, size: int) -> tuple[str, 
         return None
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise ProblemError(f"{argument} must be a list of names")
-    result = tuple(map(str, values))
+    result = tuple(values)
+    if not {str}.issuperset(map(type, result)):
+        result = tuple(map(str, result))
     if len(result) != size:
         raise ProblemError(f"{argument} has {len(result)} names, but {size} are needed")
     return result

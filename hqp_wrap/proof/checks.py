@@ -19,7 +19,8 @@ class Measured(NamedTuple):
 
     `value` is its objective without the constant, and `scale` is what the gap is relative to.
     `doubt` is the error that the firm check counts, and `primal_doubt` the constraints' part of it.
-    `lower_bound` is what the multipliers say of the optimal value, less their own error.
+    `lower_bound` is what the multipliers say of the optimal value, less their own error at x,
+    which `stationarity` gives entry by entry.
     """
 
     point: Point
@@ -29,6 +30,7 @@ class Measured(NamedTuple):
     doubt: float
     primal_doubt: float
     lower_bound: float
+    stationarity: Vector
 
 
 class Checks:
@@ -101,7 +103,14 @@ class Checks:
         m = point.y.size
         checked = Point(x, multipliers[:m], multipliers[m:], z_box)
         return Measured(
-            checked, Residuals(primal, dual, gap), value, scale, doubt, primal_doubt, bound
+            checked,
+            Residuals(primal, dual, gap),
+            value,
+            scale,
+            doubt,
+            primal_doubt,
+            bound,
+            sizes[:n],
         )
 
     def certificate(self, y: Vector, z: Vector) -> Certificate | None:

@@ -77,7 +77,7 @@ def test_a_log_is_printed_on_request(capfd):
 
 
 def test_an_unknown_or_missing_backend_says_what_to_do(monkeypatch):
-    with pytest.raises(ProblemError, match="installed ones are piqp, osqp"):
+    with pytest.raises(ProblemError, match=r"installed ones are piqp, osqp.*Did you mean .piqp"):
         solve(feasible(), backend="pipq")
     monkeypatch.setitem(registry.TABLE, "gone", registry.Entry("daqp", "Daqp", "gone", "solvers"))
     with pytest.raises(ProblemError, match=r'pip install "\.\[solvers\]"'):

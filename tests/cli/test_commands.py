@@ -141,7 +141,7 @@ def test_a_long_conflict_is_summarised(hqp, write):
     rows = "".join(f" step{k}: x{k + 1} - x{k} >= 1\n" for k in range(60))
     path = write("chain.lp", f"Minimize\n obj: x0\nSubject To\n{rows}Bounds\n x60 <= 59.5\nEnd\n")
     out = hqp("explain", path)[1]
-    assert "60  inequalities  step*" in out and len(out.splitlines()) < 45
+    assert "60  inequalities  step0…59" in out and len(out.splitlines()) < 45
     assert hqp("explain", path, "--all")[1].count("step") == 60
 
 
@@ -166,3 +166,43 @@ def test_a_version_in_quotes_is_named_as_the_cause(hqp, write, tmp_path):
     saved.write_text(saved.read_text().replace('"version": 1', '"version": "1"'))
     code, _, error = hqp("verify", path, saved)
     assert code == 2 and 'its version is "1", which is not a number' in error
+
+
+TWO_FAULTS = "Minimize\n x + y\nSubject To\n a: x >= 3\n b: y >= 5\nBounds\n x <= 1\n y <= 1\nEnd\n"
+
+
+def test_several_conflicts_and_what_may_be_mended(hqp, write):
+    path = write("two.lp", TWO_FAULTS)
+    code, out, _ = hqp("explain", path, "--conflicts", 5, "--soft", "G", "--json")
+    report = strict(out)
+    assert code == 3 and report["members"] == report["conflicts"][0]["members"]
+    assert sorted(found["members"][0]["name"] for found in report["conflicts"]) == ["a", "b"]
+    assert [(c["name"], c["old"], c["new"]) for c in report["mend"]["changes"]] == [
+        ("a", 3, 1),
+        ("b", 5, 1),
+    ]
+    out = hqp("explain", path, "--conflicts", "all", "--no-mend")[1]
+    assert "Conflict 2:" in out and "the rest is feasible" in out and "mend" not in out
+    assert hqp("explain", path, "--conflicts", 0)[0] == hqp("explain", path, "--soft", "zz")[0] == 2
+
+
+def test_an_integer_model_is_explained_by_its_relaxation(hqp, write):
+    integer = TWO_FAULTS.replace("End", "General\n x\nEnd")
+    code, out, _ = hqp("explain", write("no.lp", integer))
+    assert code == 3 and "relaxation is infeasible" in out
+    maybe = write("maybe.lp", integer.replace("<= 1", "<= 9"))
+    code, out, _ = hqp("explain", maybe, "--json")
+    assert (
+        code == 5 and strict(out)["status"] == "undecided" and "integer" in strict(out)["message"]
+    )
+    assert hqp("explain", maybe, "--relax-integers")[0] == 0
+
+
+def test_ctrl_c_keeps_what_has_been_proved(hqp, monkeypatch, tmp_path):
+    def interrupted(search):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("hqp_wrap.explain.shrinking.Search.run", interrupted)
+    code, out, _ = hqp("explain", DISPATCH, "--json", "--write", tmp_path / "kept.lp")
+    assert code == 130 and strict(out)["interrupted"] and strict(out)["members"]
+    assert hqp("solve", tmp_path / "kept.lp")[0] == 3

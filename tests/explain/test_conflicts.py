@@ -1,13 +1,17 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
 from scipy.optimize import linprog
 
 import hqp_wrap
+from experiments.dispatch import dispatch
 from hqp_wrap import Problem, ProblemError, conflict
-from hqp_wrap.explain import finding as conflicts
+from hqp_wrap.explain import finding
+from hqp_wrap.model.constraints import Constraints
 from tests.builders import assert_certificate, in_other_units, with_certificate
-from tests.samples import DISPATCH, feasible, seeds
+from tests.samples import DISPATCH, Scripted, feasible, lie, seeds
 
 
 def is_feasible(p, members):
@@ -67,14 +71,9 @@ def test_bad_selections(settings, message):
 
 
 def test_out_of_time_it_is_proved_but_not_called_irreducible(monkeypatch):
-    monkeypatch.setattr(conflicts.Deadline, "expired", False)
-    real = conflicts.Search.run
-
-    def run_late(search, tol):
-        monkeypatch.setattr(conflicts.Deadline, "expired", True)
-        real(search, tol)
-
-    monkeypatch.setattr(conflicts.Search, "run", run_late)
+    monkeypatch.setattr(
+        finding.Search, "run", lambda _: monkeypatch.setattr(finding.Deadline, "expired", True)
+    )
     problem = hqp_wrap.read(DISPATCH)
     found = conflict(problem, time_limit=60)
     assert not found.irreducible and "time limit" in found.message
@@ -88,3 +87,47 @@ def test_edge_cases():
     assert found.members == [("lb", 1, "x[1]"), ("ub", 1, "x[1]")] and found.irreducible
     found = conflict(Problem(None, [0], [[1], [0]], [np.inf, -1]))
     assert found.members == [("G", 1, "G[1]")] and found.irreducible
+
+
+def test_every_fault_of_a_large_model_is_found_and_each_is_short():
+    problem = dispatch(400, (30, 350), range(200, 220))
+    found = list(hqp_wrap.conflicts(problem))
+    assert sorted(len(each.members) for each in found)[:2] == [7, 7]
+    rows = [member for each in found for member in each.members if member.kind in ("A", "G")]
+    assert len(rows) == len(set(rows)) and {"balance(30)", "balance(350)"} < {r.name for r in rows}
+    assert len(found) == 3 and len(found[2].members) <= 118  # all twenty hours have 142
+    assert_irreducible(problem, found[0])
+    assert not is_feasible(problem, found[2].members) and hqp_wrap.verify(problem, found[2])
+    assert re.search(r"equalities +balance\(2\d\d…2\d\d\)", str(found[2]))
+    assert len(list(hqp_wrap.conflicts(problem, limit=2))) == 2
+
+
+@given(seeds)
+def test_without_the_conflicts_rows_the_rest_is_feasible(seed):
+    problem = with_certificate(seed)
+    rest = set(Constraints(problem).members(np.flatnonzero(Constraints(problem).exists)))
+    for found in hqp_wrap.conflicts(problem):
+        assert found.status == "infeasible" and rest.issuperset(found.members)
+        rest -= {member for member in found.members if member.kind in ("A", "G")}
+    assert is_feasible(problem, rest)
+
+
+def test_how_a_search_for_conflicts_ends():
+    assert list(hqp_wrap.conflicts(feasible())) == []
+    crossed = Problem(None, [0, 0], lb=[1, 1], ub=[0, 0])
+    assert [found.members[0].index for found in hqp_wrap.conflicts(crossed)] == [0, 1]
+    stuck = hqp_wrap.conflicts(hqp_wrap.read(DISPATCH), backend=Scripted(lie), method="hqp")
+    assert [found.status for found in stuck] == ["undecided"]
+    with pytest.raises(ProblemError, match="limit"):
+        hqp_wrap.conflicts(feasible(), -1)
+
+
+def test_it_prints_as_the_user_wrote_it():
+    problem = Problem.from_osqp(
+        None, [0], [[1], [1]], [3, None], [None, 2], row_names=["<b>least", "most"]
+    )
+    found, mend = conflict(problem), hqp_wrap.relax(problem, soft="<b>least")
+    assert "<b>least  x[0] >= 3" in str(found) and "3 -> 2" in str(mend)
+    assert (mend.changes[0].old, mend.changes[0].new) == (-3, -2)
+    for page in (found._repr_html_(), mend._repr_html_()):
+        assert "<table>" in page and "&lt;b&gt;least" in page and "<b>" not in page

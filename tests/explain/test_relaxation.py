@@ -3,8 +3,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from hqp_wrap import Problem, ProblemError, relax
-from tests.builders import assert_certificate, assert_proved, with_certificate
+from experiments.dispatch import dispatch
+from experiments.explaining import in_highs
+from hqp_wrap import Problem, ProblemError, Solver, relax, verify
+from hqp_wrap.batch.generated import cart_mpc
+from tests.builders import assert_certificate, assert_proved, in_other_units, with_certificate
 from tests.samples import feasible, infeasible, seeds
 
 
@@ -53,3 +56,92 @@ def test_edge_cases():
     for bad in ({"norm": 3}, {"weights": {"G": -1}}, {"weights": [1]}):
         with pytest.raises(ProblemError, match=next(iter(bad))):
             relax(infeasible(), **bad)
+
+
+def by_highs(problem):
+    highs = in_highs(problem)
+    highs.feasibilityRelaxation(1, 1, 1)
+    return highs.getInfo().objective_function_value
+
+
+@pytest.mark.parametrize("backend", [None, "piqp", "clarabel"])
+@given(seed=seeds)
+def test_the_distance_is_that_of_highs(backend, seed):
+    problem = in_other_units(with_certificate(seed), seed, decades=1)
+    mend = relax(problem, backend=backend)
+    assert mend.distance == pytest.approx(by_highs(problem), rel=1e-5)
+    assert mend.result.status in ("optimal", "unbounded")
+
+
+@pytest.mark.parametrize("backend", [None, "piqp", "osqp"])
+def test_one_change_where_one_is_enough(backend):
+    mend = relax(dispatch(24, [9]), backend=backend)
+    assert len(mend.changes) == 1 and mend.distance == pytest.approx(40)
+
+
+def test_a_large_model_is_mended_around_its_faults():
+    problem = dispatch(600, (30, 500), range(200, 220))
+    mend = relax(problem)
+    assert mend.distance == pytest.approx(by_highs(problem), rel=1e-7) and len(mend.changes) <= 10
+    assert_proved(mend.problem, mend.result, "optimal")
+
+
+@pytest.mark.parametrize("backend", [None, "piqp"])
+def test_the_distance_in_awkward_units(backend):
+    """The switch c costs 1e8 a unit, so letting it fall by 7e-7 is the least change."""
+    problem = Problem(None, [0, 0], [[1, 1e8]], [1e8 + 30], lb=[100, 1], ub=[1e8, 1])
+    mend = relax(problem, backend=backend)
+    assert [change[:2] for change in mend.changes] == [("lb", 1)]
+    assert mend.distance == pytest.approx(7e-7, rel=1e-4) and mend.result.status == "optimal"
+
+
+@pytest.mark.parametrize("norm", [1, 2])
+@pytest.mark.parametrize(
+    ("priorities", "limits"),
+    [
+        (["comfort", "speed"], {"comfort": 10}),
+        (["speed", "comfort"], {"speed": -1}),
+        (["comfort", "wall"], {"comfort": 10}),
+        (["wall", "comfort", "speed"], {"comfort": 10}),
+        (["speed", "wall"], {"speed": -1}),
+    ],
+)
+def test_what_comes_first_gives_way_first(priorities, limits, norm):
+    problem = Problem(
+        [[1]], [0], [[1], [-1], [1]], [1, -10, 20], inequality_names=["comfort", "speed", "wall"]
+    )
+    mend = relax(problem, priorities=priorities, norm=norm)
+    assert {change.name: change.new for change in mend.changes} == pytest.approx(limits)
+    assert mend.result.status == "optimal"
+
+
+@pytest.mark.parametrize("norm", [1, 2])
+def test_a_later_priority_moves_only_as_far_as_it_must(norm):
+    problem = Problem([[1]], [0], [[1], [1]], [1, 7], lb=10, inequality_names=["comfort", "wall"])
+    mend = relax(problem, priorities=["comfort", "wall"], norm=norm)
+    assert [change.new for change in mend.changes] == pytest.approx([10, 10])
+    hopeless = relax(problem, priorities=["comfort"], norm=norm)
+    assert hopeless.distance == np.inf and verify(problem, hopeless.result)
+
+
+def test_a_later_prioritys_ties_are_left_to_the_earlier():
+    """x or y must give 4, and x alone can do it without touching comfort."""
+    G, h = [[1, 0], [0, 1], [0, 1], [-1, -1]], [0, 0, 0, -4]
+    problem = Problem(None, [0, 0], G, h, inequality_names=["late_x", "late_y", "comfort", "need"])
+    mend = relax(problem, priorities=["comfort", "late_*"])
+    assert [(change.name, change.new) for change in mend.changes] == [("late_x", pytest.approx(4))]
+
+
+@pytest.mark.parametrize("backend", [None, "piqp", "osqp"])
+@pytest.mark.parametrize("wishes", [{}, {"norm": 2, "soft": "ub"}, {"priorities": ["ub", "A"]}])
+def test_a_solver_mends_as_relax_does_and_keeps_its_problem(backend, wishes):
+    solver = Solver(cart_mpc(12, 4.0, 0.5), backend=backend)
+    for speed in (2.0, 0.5, 2.4, 1.9):
+        solver.update(b=cart_mpc(12, 4.0, speed).b)
+        kept, fresh = solver.relax(**wishes), relax(solver.problem, backend=backend, **wishes)
+        assert kept.distance == pytest.approx(fresh.distance, rel=1e-5) and (
+            speed < 1 or kept.distance
+        )
+        assert_proved(kept.problem, kept.result, "optimal")
+        kept.problem.ub[:] = 99
+        assert solver.solve().status == ("optimal" if speed < 1 else "infeasible")

@@ -84,3 +84,23 @@ def test_unbounded_undecided_and_unsupported():
         cp.Problem(cp.Minimize(x), [x >= 0]).solve(solver=HQP(), time_limit=1e-9)
     with pytest.raises(cp.SolverError):
         cp.Problem(cp.Minimize(cp.exp(x)), [x >= 0]).solve(solver=HQP())
+
+
+def test_given_groups_and_crossed_bounds():
+    x, low = cp.Variable(2), cp.Parameter(value=0.0)
+    total, first, second = cp.sum(x) <= 1, x[0] >= 1, x[1] >= 1
+    problem = cp.Problem(cp.Minimize(0), [total, first, second])
+    assert [c.id for c in conflict(problem, given=[total, second])] == [first.id]
+    found = conflict(problem, groups={"floors": [first, second]}, given="floors")
+    assert [c.id for c in found] == [total.id]
+    crossed = cp.Variable(bounds=[low, 1])
+    low.value = 2.0
+    assert [v.id for v in conflict(cp.Problem(cp.Minimize(crossed)))] == [crossed.id]
+
+
+@pytest.mark.parametrize("method", ["direct", "hqp", ("direct", "hqp")])
+def test_method_is_passed_on(method):
+    x = cp.Variable()
+    problem = cp.Problem(cp.Minimize(cp.square(x)), [x >= 2])
+    assert problem.solve(solver=HQP(), method=method) == pytest.approx(4)
+    assert problem.solver_stats.extra_stats.attempts[0].method == np.ravel(method)[0]

@@ -3,6 +3,7 @@ import inspect
 import numpy as np
 import pytest
 import qpsolvers
+import scipy.sparse as sp
 from qpsolvers import problems
 
 import hqp_wrap
@@ -32,7 +33,7 @@ def test_the_least_squares_problem_of_qpsolvers():
 
 
 def test_the_signatures_are_the_same():
-    for name in ("solve_qp", "solve_problem"):
+    for name in ("solve_qp", "solve_problem", "solve_ls"):
         parameters = [inspect.signature(getattr(m, name)).parameters for m in (ours, qpsolvers)]
         assert list(parameters[0]) == list(parameters[1])
 
@@ -43,3 +44,62 @@ def test_none_has_a_reason():
     assert ours.solve_qp(*infeasible().unpack(), solver="quadprog") is None
     assert ours.last_result().certificate is not None
     assert not ours.solve_problem(qpsolvers.Problem(*infeasible().unpack()), "piqp").found
+
+
+P, Q, ROW = (
+    np.array([[4.0, 1, 0.5], [1, 3, 1], [0.5, 1, 2]]),
+    np.ones(3),
+    (-np.ones((1, 3)), -np.ones(1)),
+)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("solver", "matrix", "keywords"),
+    [
+        ("osqp", sp.triu(P, format="csc"), {"raise_error": True, "eps_abs": 1e-9, "eps_rel": 1e-9}),
+        ("clarabel", np.triu(P), {}),
+        ("highs", np.tril(P), {}),
+        ("proxqp", np.tril(P), {}),
+        ("quadprog", np.linalg.inv(np.linalg.cholesky(P).T), {"factorized": True}),
+    ],
+)
+def test_what_a_solver_accepts_is_accepted(solver, matrix, keywords):
+    found, expected = (
+        m.solve_qp(matrix, Q, *ROW, solver=solver, **keywords) for m in (ours, qpsolvers)
+    )
+    np.testing.assert_allclose(found, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("error", "matrix", "keywords"),
+    [
+        (qpsolvers.SolverNotFound, P, {"solver": "nothing"}),
+        (qpsolvers.ProblemError, -P, {"solver": "quadprog"}),
+        (qpsolvers.ParamError, P, {"solver": "piqp", "max_itre": 1}),
+    ],
+)
+def test_errors_belong_to_both_packages(error, matrix, keywords):
+    with pytest.raises(error) as caught:
+        ours.solve_qp(matrix, Q, **keywords)
+    assert isinstance(caught.value, hqp_wrap.ProblemError)
+
+
+def test_initvals_and_info():
+    problem = qpsolvers.Problem(
+        np.diag([1.0, 1e-4, 1e-4]), np.array([0, -1e-4, 1e-4]), lb=np.full(3, -9.0)
+    )
+    cold = ours.solve_problem(problem, "osqp", method="direct", scaling=0, adaptive_rho=0, rho=1e-3)
+    warm = ours.solve_problem(problem, "osqp", cold.x, scaling=0, adaptive_rho=0, rho=1e-3)
+    assert (
+        warm.extras["info"].status == "solved"
+        and warm.extras["info"].iter < cold.extras["info"].iter
+    )
+
+
+@pytest.mark.parametrize("storage", [np.array, sp.csc_matrix])
+def test_least_squares(storage):
+    R, s, W = np.arange(12.0).reshape(4, 3) ** 2, np.array([3.0, 1, -2, 5]), np.diag([1.0, 2, 3, 4])
+    expected = qpsolvers.solve_ls(R, s, *ROW, lb=np.zeros(3), W=W, solver="daqp")
+    found = ours.solve_ls(storage(R), s, *ROW, lb=np.zeros(3), W=storage(W))
+    np.testing.assert_allclose(found, expected, atol=1e-5)

@@ -1,6 +1,6 @@
 """Constraints as a person reads them."""
 
-from ..model.constraints import Constraints
+from ..core import Constraints
 
 _MOST_TERMS = 8
 
