@@ -64,7 +64,7 @@ class Attempt:
 
     `status` is the backend's word on the problem it was handed: "solved", "infeasible",
     "unbounded", "limit" or "failed". `claim` is what that would mean for the user's problem if
-    it were taken on trust.
+    it were taken on trust. `seconds` leaves out our checks of its iterates.
     """
 
     backend: str

@@ -11,7 +11,7 @@ from ..linalg.matrices import Indices, Vector
 from ..model.blocks import Blocks
 from ..model.deadline import Deadline
 from .conversions import sparse_rows, triangle, two_sided
-from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Request
+from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, STOPPED, UNBOUNDED, Answer, Request
 
 # Status 2 is only "locally infeasible", and 4 is "diverging iterates".
 _STATUSES = {0: SOLVED, 1: SOLVED, 6: SOLVED, 2: INFEASIBLE, 4: UNBOUNDED}
@@ -130,7 +130,7 @@ class Ipopt:
         if found["status"] == _INVALID_OPTION:
             raise ValueError(message)
         if callbacks.accepted:
-            return callbacks.answer(SOLVED, found, "stopped at a usable iterate")
+            return callbacks.answer(SOLVED, found, STOPPED)
         return callbacks.answer(_STATUSES.get(found["status"], FAILED), found, message)
 
     def _settings(self, request: Request) -> dict[str, Any]:

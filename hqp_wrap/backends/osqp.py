@@ -1,18 +1,17 @@
 """OSQP through its own API, run in growing stages so that it stops at the first usable iterate."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import osqp
 
 from ..linalg import matrices as mx
-from ..linalg.matrices import Matrix, Vector
-from ..linalg.pattern import Pattern
 from ..model.blocks import Blocks
 from ..model.deadline import Deadline
+from .osqp_layout import Layout
 from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Request
-from .ranges import Ranges
 from .silence import silenced
 
 _STATUSES = {
@@ -34,86 +33,11 @@ _MOST_ITERATIONS = 200_000
 _TIGHTENING = 30.0
 _RAY_TOLERANCES: tuple[float, ...] = (1e-4, 1e-7, 1e-10, 1e-15)  # the last detects nothing
 _NO_LIMIT = 1e10
-_INFINITY = 1e30
 _RHO = 0.1  # OSQP's default
-
-
-class _Layout:
-    """From a problem to OSQP's P, q, A, l and u and back, for any problem with the same pattern."""
-
-    def __init__(self, problem: Blocks, request: Request) -> None:
-        n, m = problem.q.size, problem.b.size
-        # Measured from τ = 1, an HQP has no linear term in θ to swamp OSQP's tolerances and its ρ.
-        self.origin = np.append(np.zeros(n - 1), 1.0) if request.homogeneous else None
-        self._ranges = None if request.homogeneous else Ranges.of(problem.G)
-        if self._ranges and not self._ranges.overlap(problem.h):
-            self._ranges = None
-        self._bounded = np.flatnonzero(np.isfinite(problem.lb) | np.isfinite(problem.ub))
-        G_rows = self._G(problem).shape[0]
-        self._first_G, self._first_bound, self.size = m, m + G_rows, m + G_rows + self._bounded.size
-        self._places = [mx.triplets(M)[:2] for M in (problem.P, problem.A, self._G(problem))]
-        P, A, G = self._places
-        self._above = np.flatnonzero(P[0] <= P[1])
-        self.P = Pattern(P[0][self._above], P[1][self._above], (n, n))
-        rows = np.concatenate([A[0], G[0] + m, np.arange(self._first_bound, self.size)])
-        self.rows = Pattern(rows, np.concatenate([A[1], G[1], self._bounded]), (self.size, n))
-        self.nonzeros = rows.size + P[0].size + n
-        self._ones, self._no_limits = np.ones(self._bounded.size), np.full(G_rows, -np.inf)
-
-    def fits(self, new: Blocks, old: Blocks) -> bool:
-        if new.lb is not old.lb or new.ub is not old.ub:
-            bounded = np.flatnonzero(np.isfinite(new.lb) | np.isfinite(new.ub))
-            if not np.array_equal(bounded, self._bounded):
-                return False
-        if self._ranges and new.h is not old.h and not self._ranges.overlap(new.h):
-            return False  # OSQP refuses l > u
-        for k, (matrix, loaded) in enumerate(((new.P, old.P), (new.A, old.A), (new.G, old.G))):
-            if matrix is loaded:
-                continue
-            if not mx.same_pattern(matrix, loaded):
-                return False
-            if k == 2 and self._ranges and not self._ranges.hold_for(matrix):
-                return False
-            if mx.is_dense(matrix := self._G(new) if k == 2 else matrix) and (
-                np.count_nonzero(self._entries(k, matrix)) < np.count_nonzero(matrix)
-            ):
-                return False
-        return True
-
-    def of_P(self, problem: Blocks) -> Vector:
-        return self._entries(0, problem.P)[self._above]
-
-    def of_rows(self, problem: Blocks) -> Vector:
-        on_A, on_G = self._entries(1, problem.A), self._entries(2, self._G(problem))
-        return np.concatenate((on_A, on_G, self._ones))
-
-    def vectors(self, problem: Blocks) -> dict[str, Vector]:
-        (P, q, G, h, A, b, lb, ub), origin, bounded = problem, self.origin, self._bounded
-        if origin is not None:
-            q, h, lb = q + P.dot(origin), h - G.dot(origin), lb - origin
-            b = b - A.dot(origin) if b.size else b
-        l, u = self._ranges.sides(h) if self._ranges else (self._no_limits, h)
-        if b.size or bounded.size:
-            l, u = np.concatenate((b, l, lb[bounded])), np.concatenate((b, u, ub[bounded]))
-        return {"q": q, "l": np.maximum(l, -_INFINITY), "u": np.minimum(u, _INFINITY)}
-
-    def multipliers(self, of_rows: Vector, n: int) -> tuple[Vector, Vector, Vector]:
-        z, z_box = of_rows[self._first_G : self._first_bound], np.zeros(n)
-        if self._bounded.size:
-            z_box[self._bounded] = of_rows[self._first_bound :]
-        if self._ranges:
-            z = np.maximum(self._ranges.multipliers(-z, z), 0.0)
-        return of_rows[: self._first_G], z, z_box
-
-    def merged(self, y: Vector, z: Vector) -> Vector:
-        """The inverse of `multipliers`, with none on the bounds."""
-        return np.concatenate([y, self._ranges.merged(z) if self._ranges else z, 0 * self._ones])
-
-    def _G(self, problem: Blocks) -> Matrix:
-        return self._ranges.rows(problem.G) if self._ranges else problem.G
-
-    def _entries(self, block: int, matrix: Matrix) -> Vector:
-        return matrix[self._places[block]] if mx.is_dense(matrix) else matrix.data
+_STALLED = 0.25  # of the primal residual is left, though the iterations have doubled
+_SEARCH_SETTINGS = {"rho": 1e6, "adaptive_rho": False}  # the largest that OSQP takes
+_SEARCH_LENGTH = 4  # times the stage
+_FEASIBLE = 1e-9
 
 
 class Osqp:
@@ -140,7 +64,8 @@ class Osqp:
                 start.x, None if start.y is None else self._layout.merged(start.y, start.z)
             )
         ray_tolerances = _RAY_TOLERANCES[-1:] if request.homogeneous else _RAY_TOLERANCES
-        tol, done, first = request.tol, 0, _FIRST_STAGE
+        tol, done, searched, first = request.tol, 0, 0, _FIRST_STAGE
+        search = _Search(problem, request) if request.homogeneous else None
         if request.homogeneous:
             first = min(max(_POLISH_COST // self._layout.nonzeros // 25 * 25, _SHORT_STAGE), first)
         while True:
@@ -150,10 +75,11 @@ class Osqp:
                 "eps_prim_inf": ray_tolerances[0],
                 "eps_dual_inf": ray_tolerances[0],
                 "max_iter": min(max(first, done), most - done),
-                "time_limit": max(deadline.remaining, 1e-6) if deadline.limited else _NO_LIMIT,
+                "time_limit": deadline.time_limit or _NO_LIMIT,
             }
             answer = self._run(problem, stage, options)
-            answer.iterations = done = done + (answer.iterations or 1)
+            done += answer.iterations or 1
+            answer.iterations = done + searched
             if answer.status == SOLVED:
                 exhausted = tol <= request.tol / _TIGHTENING**2 or "eps_abs" in options
                 tol /= _TIGHTENING
@@ -161,14 +87,22 @@ class Osqp:
                 exhausted = not (ray_tolerances := ray_tolerances[1:])
             else:
                 exhausted = answer.status == FAILED
-            if exhausted or done >= most or deadline.expired:
+            if exhausted or done + searched >= most or deadline.expired:
                 return answer
             # While iterations are few, more of them cost less than a polish.
             polish = done >= _FIRST_STAGE or answer.status in (INFEASIBLE, UNBOUNDED)
-            if request.homogeneous and answer.status == LIMIT:
-                polish = polish or request.warm or answer.x[-1] < _COLLAPSED
+            stalled = False
+            if search and answer.status == LIMIT:
+                stalled = search.is_due(self._native.info.prim_res)
+                polish = ((polish or request.warm) and not stalled) or answer.x[-1] < _COLLAPSED
             if request.accept(answer, polish):
                 return answer
+            if search and stalled:
+                offer = search.advanced(stage, deadline)
+                searched += offer.iterations or 0
+                offer.iterations = done + searched
+                if request.accept(offer, True):
+                    return offer
 
     def _load(self, new: Blocks, request: Request, options: dict[str, Any]) -> None:
         """Hand over the data, keeping the workspace if the pattern is the same."""
@@ -191,7 +125,7 @@ class Osqp:
             self._solver.update_settings(rho=options.get("rho", _RHO))
 
     def _set_up(self, problem: Blocks, request: Request, options: dict[str, Any]) -> None:
-        self._layout: _Layout = _Layout(problem, request)
+        self._layout: Layout = Layout(problem, request)
         layout, self._solver, self._settings = self._layout, osqp.OSQP(), {}
         P, A = layout.P.filled(layout.of_P(problem)), layout.rows.filled(layout.of_rows(problem))
         vectors = layout.vectors(problem)
@@ -222,3 +156,38 @@ class Osqp:
             x = x + self._layout.origin
         y, z, z_box = self._layout.multipliers(multipliers, problem.q.size)
         return Answer(status, x, y, z, z_box, info.iter, info.status)
+
+
+class _Search:
+    """A second run, for an HQP on which the first has stalled.
+
+    If a problem is infeasible by a margin m, the HQP's multipliers must grow to θ/m before τ can
+    reach zero, and ADMM adds about ρm to them an iteration. This run keeps only τ's part of the
+    objective. Then nothing else loads the multipliers, and they are a certificate long before that.
+    """
+
+    def __init__(self, problem: Blocks, request: Request) -> None:
+        self._problem, self._request = problem, request
+        self._osqp: Osqp | None = None
+        self._residual, self._has_point = np.inf, False
+
+    def is_due(self, residual: float) -> bool:
+        before, self._residual = self._residual, residual
+        return residual > _STALLED * before and not self._has_point
+
+    def advanced(self, stage: dict[str, Any], deadline: Deadline) -> Answer:
+        """A feasible point; or multipliers, with the point τ = 0 at which they would hold."""
+        if self._osqp is None:
+            tau = np.append(np.zeros(self._problem.q.size - 1), 1.0)
+            P = mx.diagonal(tau, mx.is_dense(self._problem.P))
+            self._problem, self._osqp = self._problem._replace(P=P, q=-tau), Osqp()
+            self._osqp._load(self._problem, self._request, _SEARCH_SETTINGS)
+        limits = {
+            "max_iter": _SEARCH_LENGTH * stage["max_iter"],
+            "time_limit": deadline.time_limit or _NO_LIMIT,
+        }
+        answer = self._osqp._run(self._problem, stage | limits, {})
+        if answer.x is not None:
+            self._has_point = self._osqp._native.info.prim_res < _FEASIBLE * answer.x[-1]
+            answer.x = answer.x * self._has_point
+        return replace(answer, status=LIMIT)

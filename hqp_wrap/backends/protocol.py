@@ -11,6 +11,7 @@ INFEASIBLE = "infeasible"
 UNBOUNDED = "unbounded"
 LIMIT = "limit"
 FAILED = "failed"
+STOPPED = "stopped at a usable iterate"  # a message: the stop was ours, and claims nothing
 
 
 @dataclass(eq=False)

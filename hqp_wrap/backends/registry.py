@@ -17,6 +17,7 @@ DEFAULT = "piqp"
 # HiGHS's simplex method is strong, and its QP method much less so.
 FALLBACKS_FOR_LP = ("highs", "clarabel", "ipopt-mehrotra", "iipm")
 FALLBACKS_FOR_QP = ("clarabel", "iipm", "ipopt-mehrotra", "highs")
+FIRST_ORDER = ("osqp",)
 # Sparse interior-point methods take a bounded number of factorisations, and OSQP and SCS look
 # at the clock. The others can take any time.
 PREDICTABLE = ("piqp", "osqp", "iipm", "ipopt", "ipopt-mehrotra", "clarabel", "scs")

@@ -1,9 +1,10 @@
 """Every problem on every backend by every method."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +17,6 @@ from ..model.settings import TOL, Settings, method_names, positive
 
 if TYPE_CHECKING:
     from .run import Row, Run
-    from .store import Store
 
 MEMORY_LIMIT = 4 * 2**30
 TIME_LIMIT = 30.0
@@ -28,12 +28,19 @@ class Comparison:
 
     `reused` counts the rows taken from the output folder, and `outdated` those there that were
     run again because a file, a setting or a version had changed.
+
+    `margins` has one line for each backend, method and margin of the twins. `left_out` has the
+    problems that could not be read or cut, each with its reason, and `disagreements` those on
+    which runs contradict each other or what is known.
     """
 
     rows: list["Row"] = field(repr=False)
     summary: list["Row"]
     reused: int = 0
     outdated: int = 0
+    margins: list["Row"] = field(default_factory=list, repr=False)
+    left_out: list["Row"] = field(default_factory=list, repr=False)
+    disagreements: list["Row"] = field(default_factory=list, repr=False)
 
 
 def compare(
@@ -53,6 +60,9 @@ def compare(
     relax_integers: bool = False,
     max_bytes: int = MAX_BYTES,
     encoding: str | None = None,
+    cut: float | Iterable[float] | None = None,
+    write_problems: str | os.PathLike[str] | None = None,
+    reference: str | os.PathLike[str] | Mapping[str, float | str] | None = None,
 ) -> Comparison:
     """Run each problem on each backend by each method, in worker processes.
 
@@ -62,8 +72,12 @@ def compare(
     out: a folder for results.csv and report.html. Runs already there are not repeated.
     time_limit, memory_limit: seconds and bytes for each run.
     jobs, scheduler: the number of local workers, or the address of a Dask scheduler.
+    cut: margins. Each problem is replaced by an infeasible and a feasible twin at each of them.
+    write_problems: a folder for the twins, as MPS files.
+    reference: known optimal values or statuses by problem, as a dict or a CSV file.
     """
-    from . import report, sources, statistics
+    from . import cutting, report, sources, statistics, truth
+    from .reference import matched
     from .run import Run, warm_up
     from .store import Store
 
@@ -77,61 +91,94 @@ def compare(
     for backend in chosen:
         warm_up(backend)
     versions = {name_of(backend): _versions([backend]) for backend in chosen}
+    methods, margins = method_names(methods), cutting.margins_from(cut, write_problems)
+    gathered = sources.gather(problems, sets)
+    known = matched(reference, [source.name for source in gathered])
+    store = None if out is None else Store(Path(out))
+    execute = partial(_execute, jobs=jobs, scheduler=scheduler, progress=progress)
+    left_out: list[Row] = []
+    if margins:
+        finding = {"time_limit": max(time_limit, TIME_LIMIT), "tol": min(tol, TOL)}
+        common = (
+            finding | {"margins": margins},
+            reading,
+            memory_limit,
+            _versions([registry.DEFAULT]),
+        )
+        tasks = [cutting.Task(source, registry.DEFAULT, "", *common) for source in gathered]
+        cuts = execute(tasks, store.cuts if store else {}, store.add_cut if store else None, "cut")
+        gathered, left_out = cutting.twins_from(tasks, cuts)
+        if write_problems is not None:
+            cutting.write(gathered, reading, Path(write_problems))
     runs = [
         Run(source, backend, method, solving, reading, memory_limit, versions[name_of(backend)])
-        for source in sources.gather(problems, sets)
+        for source in gathered
         for backend in chosen
-        for method in method_names(methods)
+        for method in methods
     ]
-    store = None if out is None else Store(Path(out))
     saved = dict(store.rows) if store else {}
-    rows = {run.key: saved.get(run.key) for run in runs}
-    missing = [run for run in runs if rows[run.key] is None]
+    missing = [run for run in runs if run.key not in saved]
     labels = {(row["problem"], row["backend"], row["method"]) for row in saved.values()}
     outdated = sum((run.source.name, run.backend_name, run.method) in labels for run in missing)
     if store:
-        store.write_table(filter(None, rows.values()))
+        store.write_table(saved[run.key] for run in runs if run.key in saved)
         (store.folder / "report.html").unlink(missing_ok=True)
-    rows |= _execute(missing, len(runs), store, jobs, scheduler, progress)
-    finished = list(filter(None, rows.values()))
+    finished = execute(runs, saved, store.add if store else None, "run")
+    rows = [
+        row | truth.expected(run.source, known) for run, row in zip(runs, finished, strict=True)
+    ]
+    disagreements = truth.flag(rows, tol)
+    usable, unreadable = statistics.without_bad_input(rows)
+    comparison = Comparison(
+        rows,
+        statistics.summary(rows, time_limit),
+        len(runs) - len(missing),
+        outdated,
+        statistics.by_margin(usable),
+        left_out + unreadable,
+        disagreements,
+    )
     if store:
-        store.write_table(finished)
+        store.write_table(rows)
         settings = solving | {"memory_limit": memory_limit, "relax_integers": relax_integers}
-        store.write_report(report.render(finished, settings, _versions(chosen) | _machine()))
-    summary = statistics.summary(finished, time_limit)
-    return Comparison(finished, summary, len(runs) - len(missing), outdated)
+        store.write_report(report.render(comparison, settings, _versions(chosen) | _machine()))
+    return comparison
 
 
 def _execute(
-    runs: list["Run"],
-    total: int,
-    store: "Store | None",
+    runs: Sequence["Run"],
+    saved: Mapping[str, "Row"],
+    save: Callable[[str, "Row"], None] | None,
+    unit: str,
+    *,
     jobs: int,
     scheduler: str | None,
     progress: bool,
-) -> dict[str, "Row"]:
+) -> list["Row"]:
+    """A row for each run. Those that are not saved are made, and saved as they finish."""
     from tqdm import tqdm
 
     from . import pools
 
-    rows: dict[str, Row] = {}
-    if not runs:
-        return rows
-    finishing = (
-        pools.on_cluster(runs, scheduler) if scheduler else pools.on_this_machine(runs, jobs)
-    )
-
     class Bar(tqdm):
         monitor_interval = 0  # or a thread would stay behind
 
-    bar = Bar(total=total, initial=total - len(runs), unit="run", disable=not progress)
-    with closing(finishing), bar:
-        for run, row in finishing:
-            rows[run.key] = row
-            if store:
-                store.add(run.key, row)
-            bar.update()
-    return rows
+    rows = dict(saved)
+    if missing := [run for run in runs if run.key not in saved]:
+        finishing = (
+            pools.on_cluster(missing, scheduler)
+            if scheduler
+            else pools.on_this_machine(missing, jobs)
+        )
+        done = len(runs) - len(missing)
+        bar = Bar(total=len(runs), initial=done, unit=unit, disable=not progress)
+        with closing(finishing), bar:
+            for run, row in finishing:
+                rows[run.key] = row
+                if save:
+                    save(run.key, row)
+                bar.update()
+    return [rows[run.key] for run in runs]
 
 
 def _distinct(backends: Any) -> list[str | Backend]:

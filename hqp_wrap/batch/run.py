@@ -24,9 +24,11 @@ Row = dict[str, Any]
 COLUMNS = (
     *("problem", "backend", "method", "outcome", "status", "claimed", "backend_status"),
     *("objective", "primal", "dual", "gap", "certificate_error", "iterations", "attempts"),
-    *("strategy", "seconds", "variables", "rows", "proof", "message"),
+    *("strategy", "seconds", "variables", "rows", "proof", "message", "backend_seconds"),
+    *("original", "margin", "expected", "expected_objective", "flag"),
 )
 OUTCOMES = PROVED, UNPROVED, UNDECIDED, FAILED = ("proved", "unproved", "undecided", "failed")
+BAD_INPUT = "bad input"
 _NAMES_IN_PROOF = 5
 _GRACE_SECONDS, _GRACE_SHARE = 5.0, 0.25  # for reading the file, and a solver's last iteration
 
@@ -64,6 +66,16 @@ class Run:
     def failure(self, status: str, message: str) -> Row:
         return self.row(outcome=FAILED, status=status, message=message)
 
+    def work(self) -> Row:
+        with warnings.catch_warnings(record=True, action="always", category=ReadWarning) as caught:
+            problem = self.source.load(self.reading)
+        start = perf_counter()
+        result = solve(problem, backend=self.backend, method=self.method, **self.solving)
+        seconds = perf_counter() - start
+        notes = [f"Warning: {w.message}" for w in caught or () if w.category is ReadWarning]
+        message = ". ".join([result.message, *notes])
+        return self.row(seconds=seconds, message=message, **_cells(problem, result))
+
 
 def warm_up(backend: str | Backend) -> None:
     """Load all that a solve imports on first use, so that it is not timed."""
@@ -76,18 +88,11 @@ def warm_up(backend: str | Backend) -> None:
 
 def execute(run: Run) -> Row:
     try:
-        with warnings.catch_warnings(record=True, action="always", category=ReadWarning) as caught:
-            problem = run.source.load(run.reading)
-        start = perf_counter()
-        result = solve(problem, backend=run.backend, method=run.method, **run.solving)
-        seconds = perf_counter() - start
+        return run.work()
     except ProblemError as error:
-        return run.failure("bad input", str(error))
+        return run.failure(BAD_INPUT, str(error))
     except MemoryError:
         return run.failure("out of memory", f"it needs more than {run.memory_limit} bytes")
-    notes = [f"Warning: {w.message}" for w in caught or () if w.category is ReadWarning]
-    message = ". ".join([result.message, *notes])
-    return run.row(seconds=seconds, message=message, **_cells(problem, result))
 
 
 def _cells(problem: Problem, result: Result) -> Row:
@@ -105,6 +110,7 @@ def _cells(problem: Problem, result: Result) -> Row:
         "certificate_error": proof and proof.error,
         "iterations": result.iterations,
         "attempts": len(attempts),
+        "backend_seconds": sum(attempt.seconds for attempt in attempts),
         "strategy": " > ".join(attempt.strategy for attempt in attempts),
         "variables": problem.q.size,
         "rows": problem.b.size + problem.h.size,

@@ -15,6 +15,7 @@ from ..files.answers import problem_hash
 from ..files.reader import model_name
 from ..problem import Problem, snapshot
 from .generated import SETS
+from .twins import Twin
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,13 @@ class Source:
     name: str
     digest: str
     content: Path | bytes | Problem
+    twin: Twin | None = None  # the row to add to the content
 
     def load(self, reading: Mapping[str, Any]) -> Problem:
+        problem = self._original(reading)
+        return self.twin.of(problem) if self.twin else problem
+
+    def _original(self, reading: Mapping[str, Any]) -> Problem:
         if isinstance(self.content, Problem):
             return self.content
         if isinstance(self.content, Path):

@@ -1,4 +1,4 @@
-"""What the rows add up to: counts, mean times, performance profiles and disagreements."""
+"""What the rows add up to: counts, mean times, performance profiles and margins."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .run import OUTCOMES, PROVED, Row
+from ..result import Status
+from .run import BAD_INPUT, OUTCOMES, PROVED, Row
 
 SHIFT = 0.01  # seconds; keeps the quickest problems from ruling the geometric mean
-_OBJECTIVES_DIFFER = 100.0  # times tol, relatively
 
 
 def grouped(rows: Sequence[Row], *columns: str) -> dict[Any, list[Row]]:
@@ -20,53 +20,66 @@ def grouped(rows: Sequence[Row], *columns: str) -> dict[Any, list[Row]]:
     return groups
 
 
-def summary(rows: Sequence[Row], time_limit: float) -> list[Row]:
-    """One line for each backend and method.
+def without_bad_input(rows: Sequence[Row]) -> tuple[list[Row], list[Row]]:
+    """The rows that say something of a backend; and each other problem once, with its fault."""
+    faults = {row["problem"]: row["message"] for row in rows if row["status"] == BAD_INPUT}
+    usable = [row for row in rows if row["problem"] not in faults]
+    return usable, [{"problem": name, "reason": reason} for name, reason in faults.items()]
 
-    In the mean, a run without a proof counts as the time limit, and bad input not at all.
+
+def summary(rows: Sequence[Row], time_limit: float) -> list[Row]:
+    """One line for each backend and method. Bad input is not counted.
+
+    In the means, a run without a proof counts as the time limit.
     """
-    lines = []
-    for (backend, method), runs in grouped(rows, "backend", "method").items():
+    lines, usable = [], grouped(without_bad_input(rows)[0], "backend", "method")
+    for backend, method in grouped(rows, "backend", "method"):
+        runs = usable.get((backend, method), [])
         counts = Counter(run["outcome"] for run in runs)
-        usable = [run for run in runs if run["status"] != "bad input"] or runs
-        times = np.array([r["seconds"] if r["outcome"] == PROVED else time_limit for r in usable])
-        mean = float(np.exp(np.log(times + SHIFT).mean()) - SHIFT)
-        outcomes = {outcome: counts[outcome] for outcome in OUTCOMES}
-        lines.append({"backend": backend, "method": method, **outcomes, "seconds": mean})
+        line = {"backend": backend, "method": method} | {key: counts[key] for key in OUTCOMES}
+        for column in ("seconds", "backend_seconds"):
+            times = [run[column] if run["outcome"] == PROVED else time_limit for run in runs]
+            # A journal may be older than the backend's own time.
+            line[column] = None if None in times else _mean(times or [time_limit])
+        lines.append(line | {"flagged": sum(bool(run["flag"]) for run in runs)})
     return lines
 
 
-def profiles(rows: Sequence[Row]) -> dict[str, list[float]]:
-    """Dolan and Moré: for each backend, its proved times over the best on the same problem."""
-    ratios: dict[str, list[float]] = {backend: [] for backend in grouped(rows, "backend")}
+def _mean(times: Sequence[float]) -> float:
+    return float(np.exp(np.log(np.add(times, SHIFT)).mean()) - SHIFT)
+
+
+def by_margin(rows: Sequence[Row]) -> list[Row]:
+    """For the twins: how many of each kind were proved, and how many were claimed to be the other.
+
+    `passed_at_tol` counts infeasible twins with a point whose error is within the tolerance.
+    """
+    lines, twins = [], [row for row in rows if row["margin"] is not None]
+    for (backend, method, margin), runs in grouped(twins, "backend", "method", "margin").items():
+        proved = Counter((run["expected"], run["status"]) for run in runs)
+        claimed = Counter((run["expected"], run["claimed"]) for run in runs)
+        optimal, infeasible = Status.OPTIMAL, Status.INFEASIBLE
+        lines.append(
+            {
+                "backend": backend,
+                "method": method,
+                "margin": margin,
+                "pairs": len(runs) // 2,
+                "proved_infeasible": proved[infeasible, infeasible],
+                "proved_optimal": proved[optimal, optimal],
+                "false_infeasible": claimed[optimal, infeasible],
+                "false_feasible": claimed[infeasible, optimal],
+                "passed_at_tol": proved[infeasible, optimal],
+            }
+        )
+    return lines
+
+
+def profiles(rows: Sequence[Row]) -> dict[tuple[str, str], list[float]]:
+    """Dolan and Moré: for each backend and method, its proved times over the problem's best."""
+    ratios = {labels: list[float]() for labels in grouped(rows, "backend", "method")}
     for runs in grouped([row for row in rows if row["outcome"] == PROVED], "problem").values():
         best = min(run["seconds"] for run in runs)
         for run in runs:
-            ratios[run["backend"]].append(run["seconds"] / best)
-    return {backend: sorted(values) for backend, values in ratios.items()}
-
-
-def disagreements(rows: Sequence[Row], tol: float) -> list[Row]:
-    """Problems whose runs differ in what they prove or claim. Conflicting proofs come first."""
-    found = []
-    for problem, runs in grouped(rows, "problem").items():
-        proved = [run for run in runs if run["outcome"] == PROVED]
-        values = [run["objective"] for run in proved if run["objective"] is not None]
-        verdicts = {run["status"] for run in proved}
-        sides: dict[str, list[Row]] = {}
-        if len(verdicts) > 1:
-            rank, kind = 0, "The proved verdicts differ, so it is on the edge of feasibility"
-        elif values and np.ptp(values) > _OBJECTIVES_DIFFER * tol * (1 + np.abs(values).max()):
-            rank, kind = 1, "The optimal values differ"
-        elif len(verdicts | {run["claimed"] for run in runs if run["claimed"]}) > 1:
-            rank, kind = 2, "A backend's own claim is contradicted"
-        else:
-            continue
-        for run in runs:
-            if run["outcome"] == PROVED:
-                value = f" at {run['objective']:.6g}" if rank == 1 else ""
-                sides.setdefault(f"proved {run['status']}{value}", []).append(run)
-            if run["claimed"] and run["claimed"] != run["status"]:
-                sides.setdefault(f"claimed {run['claimed']}", []).append(run)
-        found.append({"problem": problem, "rank": rank, "kind": kind, "sides": sides})
-    return sorted(found, key=lambda item: item["rank"])
+            ratios[run["backend"], run["method"]].append(run["seconds"] / best)
+    return {labels: sorted(values) for labels, values in ratios.items()}

@@ -25,6 +25,7 @@ class Store:
         self.folder = folder
         self._journal, self._table = folder / "runs.jsonl", folder / "results.csv"
         self.rows: dict[str, Row] = {}
+        self.cuts: dict[str, Row] = {}
         try:
             folder.mkdir(parents=True, exist_ok=True)
             if self._journal.exists():
@@ -44,10 +45,11 @@ class Store:
         self.rows[key] = row
         _append(self._table, _csv([[row[column] for column in COLUMNS]]))
 
+    def add_cut(self, key: str, cut: Row) -> None:
+        _append(self._journal, json.dumps({"key": key, "cut": cut}) + "\n")
+
     def write_table(self, rows: Iterable[Row]) -> None:
-        text = _csv([COLUMNS, *([row[column] for column in COLUMNS] for row in rows)])
-        # Excel needs the mark to read UTF-8, and other programs are happier without it.
-        write_whole(self._table, text if text.isascii() else "\ufeff" + text)
+        write_csv(self._table, [COLUMNS, *([row[column] for column in COLUMNS] for row in rows)])
 
     def write_report(self, page: str) -> None:
         write_whole(self.folder / "report.html", page)
@@ -58,9 +60,17 @@ class Store:
             raise ProblemError(f"{self._journal} is not a journal that this version can resume")
         for entry in map(_parsed, lines):  # a line torn by a kill is skipped, and its run repeated
             if isinstance(entry, dict) and entry.keys() >= {"key", "row"}:
-                self.rows[entry["key"]] = entry["row"]
+                self.rows[entry["key"]] = dict.fromkeys(COLUMNS) | entry["row"]
+            elif isinstance(entry, dict) and entry.keys() >= {"key", "cut"}:
+                self.cuts[entry["key"]] = entry["cut"]
         if not lines or lines[-1]:
             _append(self._journal, "\n")
+
+
+def write_csv(path: Path, lines: Iterable[Iterable[Any]]) -> None:
+    text = _csv(lines)
+    # Excel needs the mark to read UTF-8, and other programs are happier without it.
+    write_whole(path, text if text.isascii() else "\ufeff" + text)
 
 
 def _parsed(line: bytes) -> Any:

@@ -69,6 +69,10 @@ def parser() -> argparse.ArgumentParser:
     add("--time-limit", type=float, default=TIME_LIMIT, metavar="S", help="a run; default: 30")
     add("--memory-limit", type=_size, default=MEMORY_LIMIT, metavar="SIZE", help="default: 4G")
     add("--no-polish", action="store_true", help="check the backends' answers as they are")
+    text = "run an infeasible and a feasible twin of each problem at these margins"
+    add("--cut", action="extend", type=_numbers, metavar="M,M", help=text)
+    add("--write-problems", type=Path, metavar="DIR", help="save the twins as MPS files")
+    add("--reference", type=Path, metavar="CSV", help="known optimal values or statuses")
     add("--jobs", type=int, default=1, metavar="N", help="worker processes; default: 1")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
@@ -119,6 +123,13 @@ def _json(sub: argparse.ArgumentParser) -> None:
 
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(number) for number in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 1e-2,1e-4") from None
 
 
 def _count(text: str) -> int | None:

@@ -15,6 +15,7 @@ from ..model.deadline import Deadline
 from ..model.settings import METHODS, Settings
 from ..problem import Problem
 from . import output
+from .comparison import print_comparison
 from .explanation import Explanation
 
 EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "unbounded": 4, "undecided": 5}
@@ -103,13 +104,19 @@ def compare(arguments: Namespace) -> int:
         sets=arguments.set,
         polish=not arguments.no_polish,
         progress=True,
+        cut=arguments.cut,
+        write_problems=arguments.write_problems,
+        reference=arguments.reference,
         **{
             key: getattr(arguments, key)
             for key in ("out", "time_limit", "memory_limit", "tol", "jobs", "scheduler")
         },
         **_reading(arguments),
     )
-    output.print_comparison(comparison, arguments.out)
+    print_comparison(comparison)
+    if arguments.write_problems:
+        print(f"Wrote the twins to {arguments.write_problems}")
+    print(f"Wrote {arguments.out / 'results.csv'} and {arguments.out / 'report.html'}")
     return 0
 
 

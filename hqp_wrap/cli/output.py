@@ -4,13 +4,11 @@ import json
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..backends.silence import descriptors_redirected
-from ..batch.comparison import Comparison
 from ..explain import display
 from ..explain.display import MOST_LINES, Part, Table
 from ..files.answers import plain
@@ -77,33 +75,6 @@ def print_result(problem: Problem, result: Result) -> None:
 
 def print_rest(count: int, hint: str) -> None:
     print_parts(display.rest(count, hint))
-
-
-def print_comparison(comparison: Comparison, folder: Path) -> None:
-    from ..batch.report import duration
-
-    columns = ("backend", "method", "proved", "unproved", "undecided", "failed")
-    lines = [
-        (*(str(line[column]) for column in columns), duration(line["seconds"]))
-        for line in comparison.summary
-    ]
-    print_table([(*columns, "mean time"), *lines], right=range(2, 7), indent="")
-    failures = {
-        (row["problem"], row["status"], row["message"]): None
-        for row in comparison.rows
-        if row["outcome"] == "failed"
-    }
-    if failures:
-        print("Failed:")
-        print_table(list(failures)[:MOST_LINES])
-        print_rest(len(failures) - MOST_LINES, "see results.csv")
-    if warned := {row["problem"] for row in comparison.rows if "Warning: " in row["message"]}:
-        print(f"The reader changed data in {', '.join(sorted(warned))}; see results.csv.")
-    if comparison.reused:
-        print(f"{comparison.reused} runs were already saved, and were not repeated.")
-    if comparison.outdated:
-        print(f"{comparison.outdated} saved runs were redone: a file, setting or version changed.")
-    print(f"Wrote {folder / 'results.csv'} and {folder / 'report.html'}")
 
 
 def _print_variables(constraints: Constraints, x: Any, ray: Any = None) -> None:

@@ -4,7 +4,16 @@ from collections.abc import Callable
 from time import perf_counter
 from typing import Any, NamedTuple
 
-from ..backends.protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Request
+from ..backends.protocol import (
+    FAILED,
+    INFEASIBLE,
+    LIMIT,
+    SOLVED,
+    STOPPED,
+    UNBOUNDED,
+    Answer,
+    Request,
+)
 from ..backends.runner import Runner
 from ..model.blocks import Blocks
 from ..model.candidate import Candidate
@@ -85,16 +94,19 @@ def call(trial: Trial, problem: Blocks, step: Step, record: Record, settings: Se
         )
     else:
         answer, watched = slot.call(problem, request), watcher and watcher.state
-    found, stopped = watched or (record.found, False)
+    found, stopped, checking = watched or (record.found, False, 0.0)
     claim, tau, hqp = _CLAIMS.get(answer.status, Status.UNDECIDED), None, None
     if embedding is not None and answer.x is not None:
         tau = max(answer.x.item(-1), 0.0)
         hqp = Hqp(embedding.form, tau, embedding.theta, step.theta_for_user(embedding))
         claim = _claim_of_hqp(embedding, answer.status, tau, found)
-    elif not strategy.startswith("original"):
+    elif not strategy.startswith("original") or (
+        answer.message == STOPPED and found.status != Status.OPTIMAL
+    ):
         claim = Status.UNDECIDED
     labels = runner.name, method, strategy, answer.status, answer.iterations
-    attempt = Attempt(*labels, perf_counter() - start, claim, tau, answer.message, answer.history)
+    seconds = perf_counter() - start - checking
+    attempt = Attempt(*labels, seconds, claim, tau, answer.message, answer.history)
     if answer.x is None:
         return Reply([attempt], found)
     candidate = None if found.firm else _read(answer, trial, settings, rows)
@@ -149,12 +161,13 @@ class _Watcher:
         self, trial: Trial, step: Step, record: Record, settings: Settings, rows: Reduced | None
     ) -> None:
         self._context, self._patience = (trial, step, record, settings, rows), trial.patience
-        self.state = record.found, False  # the findings, and whether they are why it stopped
+        # The findings, whether they are why it stopped, and the seconds that they took.
+        self.state = record.found, False, 0.0
 
     def accept(self, answer: Answer, polish: bool) -> bool:
         if answer.x is None:
             return False
-        trial, step, record, settings, rows = self._context
+        (trial, step, record, settings, rows), start = self._context, perf_counter()
         candidate = trial.transform.back(_read(answer, trial, settings, rows))
         found = proving.check(step, candidate, self.state[0], settings.tol)
         if polish and settings.polish and not found.firm:
@@ -167,5 +180,5 @@ class _Watcher:
             said = Attempt("", "", "", answer.status, None, 0.0, tau=answer.x[-1])
             is_feasible = looks_feasible(step, trial, [said], candidate, found)
             enough = is_feasible and not record.looks_feasible
-        self.state = found, enough
+        self.state = found, enough, self.state[2] + perf_counter() - start
         return enough or (self._patience is not None and iterations >= self._patience)

@@ -28,6 +28,7 @@ SIMPLIFIED, CORRECTION = "simplified", "correction"
 _DEFAULT_BACKEND_SHARE = 0.7
 _FALLBACK_SHARE = 0.9
 _EARLIER_METHOD_SHARE = {"hqp": 0.42, "direct": 0.8}
+_UNBROKEN_SHARE = 0.95  # ADMM is stopped once it is feasible, and loses all by starting again
 _SIMPLIFIED_SHARE = 0.6
 _POLISH_SHARE = 0.3
 _CORRECTION_SHARE = 0.8
@@ -148,6 +149,8 @@ class Plan(NamedTuple):
                     methods[-1] == "direct" or runner is not self.runner
                 )
                 window = limit if lends else allowed
+                if name == "projection" and runner.name in registry.FIRST_ORDER:
+                    share = _UNBROKEN_SHARE
                 if name in tried or (window.limited and share * window.remaining <= too_short):
                     continue
                 if (self.role == CORRECTION and (retry or name == BARE)) or not (form := make(now)):

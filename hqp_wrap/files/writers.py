@@ -24,7 +24,7 @@ def check_suffix(path: Path) -> None:
 def write_model(
     problem: Problem, path: Path, comments: Sequence[str] = (), used_only: bool = False
 ) -> None:
-    """Write the minimisation, without its constant, in the format that the suffix names.
+    """Write the model in the format that the suffix names.
 
     `used_only` leaves out the variables that are in no row and have no bound or cost.
     """
@@ -55,6 +55,8 @@ class _Model:
         constraints, m = Constraints(problem), problem.b.size
         kept = np.concatenate([np.arange(m), m + np.flatnonzero(np.isfinite(problem.h))])
         signs = np.array([constraints.written_sign(row) for row in kept], dtype=float)
+        if problem.maximize:
+            problem = changed(problem, P=-problem.P, q=0.0 - problem.q, constant=-problem.constant)
         self.problem, self.renamed = problem, list[str]()
         self.rows = mx.scale(mx.to_sparse(mx.stack([problem.A, problem.G]))[kept], rows=signs)
         self.sides = constraints.sides[kept] * signs + 0.0
@@ -66,7 +68,12 @@ class _Model:
 
     def mps(self) -> Iterator[str]:
         problem, rows = self.problem, self.rows
-        yield from ("NAME model FREE", "ROWS", " N obj")
+        yield from (
+            "NAME model FREE",
+            *["OBJSENSE", "    MAX"] * problem.maximize,
+            "ROWS",
+            " N obj",
+        )
         yield from map(" {} {}".format, self.senses, self.row_names)
         yield "COLUMNS"
         for j, name in enumerate(self.names):
@@ -75,6 +82,8 @@ class _Model:
                 if rows.data[k]:
                     yield f" {name} {self.row_names[rows.indices[k]]} {_number(rows.data[k])}"
         yield "RHS"
+        if problem.constant:
+            yield f" rhs obj {_number(-problem.constant)}"
         for i in np.flatnonzero(self.sides):
             yield f" rhs {self.row_names[i]} {_number(self.sides[i])}"
         yield "BOUNDS"
@@ -96,7 +105,15 @@ class _Model:
         if curvature := self._curvature():
             terms = ((v, f"{a}^2") if a == b else (2 * v, f"{a} * {b}") for a, b, v in curvature)
             objective += f"\n  + [ {_sum(terms)} ] / 2"
-        yield from ("Minimize", f" obj: {objective}", "Subject To")
+        if problem.constant:
+            objective += (
+                f"\n  {'-' if problem.constant < 0 else '+'} {_number(abs(problem.constant))}"
+            )
+        yield from (
+            "Maximize" if problem.maximize else "Minimize",
+            f" obj: {objective}",
+            "Subject To",
+        )
         for i, name in enumerate(self.row_names):
             span = slice(rows.indptr[i], rows.indptr[i + 1])
             entries = zip(rows.data[span], rows.indices[span], strict=True)

@@ -19,8 +19,8 @@ class Deadline:
 
     @property
     def time_limit(self) -> float | None:
-        """What is left, as a `time_limit` argument."""
-        return self.remaining if self.limited else None
+        """What is left, as a `time_limit` argument. Solvers take zero for no limit."""
+        return max(self.remaining, 1e-9) if self.limited else None
 
     def share(self, fraction: float) -> "Deadline":
         """An earlier deadline, which leaves the rest of the time for later steps."""

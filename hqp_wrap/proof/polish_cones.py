@@ -10,6 +10,7 @@ from ..linalg.kkt import least_norm
 from ..linalg.matrices import Mask, Matrix, Vector
 from ..model.blocks import Blocks
 from ..model.deadline import Deadline
+from . import tolerances
 
 # Entries below a cut-off, relative to the largest, are taken for noise. Each is tried in turn.
 _CUT_OFFS = (1e-6, 1e-9, 1e-4, 1e-12, 1e-2, 0.0)
@@ -68,18 +69,27 @@ def _polished(cone: _Cone, v: Vector, deadline: Deadline) -> Iterator[Vector]:
     size = mx.largest(v)
     if not 0 < size < np.inf:
         return
-    v, sizes, tried = v / size, mx.absolute(cone.M), set()
+    v, sizes, tried, rough = v / size, mx.absolute(cone.M), set(), []
     for cut_off in _CUT_OFFS:
         support = np.abs(v) > cut_off
         if (count := np.count_nonzero(support)) not in tried:
             tried.add(count)
-            if (clean := _project(cone, sizes, v * support, deadline)) is not None:
-                yield clean
+            projected, is_clean = _project(cone, sizes, v * support, deadline)
+            if projected is not None and is_clean:
+                yield projected
+            elif projected is not None:
+                rough.append(projected)
+    yield from rough
 
 
-def _project(cone: _Cone, sizes: Matrix, v: Vector, deadline: Deadline) -> Vector | None:
-    """Hold each offending entry of the image at zero, and drop what that shrinks to nothing."""
-    held = np.isinf(cone.positive_price) & np.isinf(cone.negative_price)
+def _project(
+    cone: _Cone, sizes: Matrix, v: Vector, deadline: Deadline
+) -> tuple[Vector | None, bool]:
+    """Hold each offending entry of the image at zero, and drop what that shrinks to nothing.
+
+    With more conditions than unknowns, the data's own errors can keep the result from being clean.
+    """
+    held, error = np.isinf(cone.positive_price) & np.isinf(cone.negative_price), np.inf
     for round_number in range(_ROUNDS):
         image, terms = cone.M @ v, sizes @ np.abs(v)
         value, forbidden, shares = cone.value(v, image * (np.abs(image) > _RESIDUE * terms))
@@ -88,15 +98,18 @@ def _project(cone: _Cone, sizes: Matrix, v: Vector, deadline: Deadline) -> Vecto
             # A huge bound times the noise in a column can outweigh the contradiction.
             costly = (shares > 0) & (np.abs(image) < _NEARLY_CANCELLED * terms) & ~held
             if value - shares[costly].sum() >= 0 and (round_number or not offending.any()):
-                return None
+                break
             offending |= costly
         if not offending.any():
-            return v
+            return v, True
+        before, error = error, mx.largest(image[offending] / terms[offending])
+        if before / 2 < error <= tolerances.CERTIFICATE and held[offending].all():
+            return v, False
         if deadline.expired:
-            return None
+            break
         held |= offending
         v = _nearest(cone, v, np.flatnonzero(held & (terms > 0)), image, terms)
-    return None
+    return None, False
 
 
 def _nearest(cone: _Cone, v: Vector, held: mx.Indices, image: Vector, terms: Vector) -> Vector:

@@ -1,4 +1,5 @@
 import csv
+import json
 import signal
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -36,13 +38,17 @@ def table(folder):
 def test_one_row_a_run_and_an_unreadable_file_costs_its_own(write, tmp_path):
     for name, text in {"a.mps": MPS, "a.lp": LP, "b.mps": INFEASIBLE_MPS, "c.lp": "junk"}.items():
         write(name, text)
-    compare(tmp_path, backends=["piqp", "osqp"], out=tmp_path / "out", jobs=2)
+    done = compare(tmp_path, backends=["piqp", "osqp"], out=tmp_path / "out", jobs=2)
+    assert [item["problem"] for item in done.left_out] == ["c"]
+    assert {(line["proved"], line["failed"]) for line in done.summary} == {(3, 0)}
+    assert all(0 < row["backend_seconds"] < row["seconds"] for row in done.rows if row["attempts"])
     rows = table(tmp_path / "out")
     expected = {"a.lp": "optimal", "a.mps": "optimal", "b": "infeasible", "c": "bad input"}
     assert len(rows) == 16 and all(row["status"] == expected[row["problem"]] for row in rows)
     assert all("total" in row["proof"] for row in rows if row["problem"] == "b")
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert "Performance profiles" in page and "http" not in page and "<script" not in page
+    assert page.count("is not an MPS") == 1
 
 
 def greedy(problem, request):
@@ -112,6 +118,19 @@ def test_the_same_command_resumes(tmp_path, stop):
     assert all(row in rows for row in saved)
 
 
+def test_a_journal_without_the_newer_columns_resumes(write, tmp_path):
+    path, out = write("a.mps", MPS), tmp_path / "out"
+    compare(path, backends=["piqp"], methods="hqp", out=out)
+    header, line = (out / "runs.jsonl").read_text().splitlines()
+    first = (Path(__file__).parents[1] / "cli/version1/runs.jsonl").read_text().splitlines()
+    entry = json.loads(line)
+    entry["row"] = {column: entry["row"][column] for column in json.loads(first[1])["row"]}
+    (out / "runs.jsonl").write_text("\n".join([*first, json.dumps(entry), ""]))
+    done = compare(path, backends=["piqp"], out=out)
+    assert header == first[0] and (done.reused, len(table(out))) == (1, 2)
+    assert done.rows[1]["backend_seconds"] is None and done.summary[1]["proved"] == 1
+
+
 def test_names_stay_text(tmp_path):
     names = ["=1+1", "<b>bold</b>", "1e5", 'é,"\n']
     problem = infeasible()
@@ -133,12 +152,14 @@ def test_someone_elses_results_are_not_overwritten(write, tmp_path):
 def test_statistics():
     def row(problem, backend, seconds, outcome="proved"):
         labels = {"problem": problem, "backend": backend, "method": "hqp"}
-        return labels | {"seconds": seconds, "outcome": outcome, "status": outcome}
+        times = {"seconds": seconds, "backend_seconds": seconds - 0.75, "flag": None}
+        return labels | times | {"outcome": outcome, "status": outcome}
 
     rows = [row(1, "a", 0.99), row(1, "b", 1.98), row(2, "a", 3.99), row(2, "b", 0.1, "undecided")]
-    assert statistics.profiles(rows) == {"a": [1, 1], "b": [2]}
+    assert statistics.profiles(rows) == {("a", "hqp"): [1, 1], ("b", "hqp"): [2]}
     a, b = statistics.summary(rows, time_limit=7.95)
     assert (a["seconds"], b["seconds"]) == pytest.approx((1.99, 3.97))
+    assert a["backend_seconds"] == pytest.approx((0.25 * 3.25) ** 0.5 - 0.01)
     assert (b["proved"], b["undecided"]) == (1, 1)
 
 

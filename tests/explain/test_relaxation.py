@@ -59,7 +59,7 @@ def test_edge_cases():
 
 
 def by_highs(problem):
-    highs = in_highs(problem)
+    highs = in_highs(Problem(None, 0 * problem.q, *problem.unpack()[2:]))
     highs.feasibilityRelaxation(1, 1, 1)
     return highs.getInfo().objective_function_value
 

@@ -52,3 +52,12 @@ def test_an_overflow_never_reaches_lapack(capfd):
     with pytest.raises(kkt.FactorizationError):
         kkt.least_norm(np.array([[np.nan, 1.0], [1.0, np.inf]]), np.ones(2))
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_certificate_is_kept_that_the_data_stops_short_of_exact():
+    """Three columns must cancel with two multipliers, and the second row has ten digits."""
+    row = np.array([1.0, 2.0, 3.0])
+    problem = Problem(None, np.zeros(3), [row, -row * [1, 1 + 1e-10, 1 - 1e-10]], [1, -2])
+    data = Blocks.of(as_sparse(problem))
+    found = polished_certificates(data, np.zeros(0), np.array([1, 1.001]), Deadline())
+    assert_certificate(problem, Checks.of(data).certificate(*next(found)))

@@ -9,7 +9,7 @@ import numpy as np
 from ...linalg import matrices as mx
 from ...model.blocks import Blocks
 from ...model.deadline import Deadline
-from ..protocol import FAILED, LIMIT, SOLVED, UNBOUNDED, Answer, Request
+from ..protocol import FAILED, LIMIT, SOLVED, STOPPED, UNBOUNDED, Answer, Request
 from .form import Infeasibility, Iterate, SlackForm
 from .mehrotra import MehrotraRule
 from .newton import NewtonSystem
@@ -59,7 +59,7 @@ class Iipm:
             if polish:
                 polish_at = _POLISH_SPACING * residual.error
             if stop_at_proof and length > 0:
-                proof = answer(SOLVED if polish else LIMIT, iterate, "stopped at a usable iterate")
+                proof = answer(SOLVED if polish else LIMIT, iterate, STOPPED)
                 if request.accept(proof, polish):
                     proof.status = SOLVED
                     return proof

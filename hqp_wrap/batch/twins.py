@@ -1,0 +1,151 @@
+"""An infeasible and a feasible twin of a solved problem, a known margin apart.
+
+With g = Px* + q, every feasible x has g'x ≥ g'x*. So the row g'x ≤ g'x* − margin·scale cannot be
+met, and with the other sign it leaves the optimum where it is. The scale is Σ|g_j x*_j|, which
+has the units of the objective whatever those of the rows and variables are.
+"""
+
+from math import frexp, ldexp
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..api import solve
+from ..engine import proving
+from ..engine.prepared import Step
+from ..engine.record import NOTHING
+from ..explain import verify
+from ..linalg import matrices as mx
+from ..linalg.matrices import Vector
+from ..model.blocks import Blocks
+from ..model.candidate import Candidate
+from ..model.deadline import Deadline
+from ..problem import Problem, changed
+from ..proof.convexity import Convexity
+from ..result import Certificate, Point, Result, Status
+
+ROW_NAME = "cut"
+_CANCELLED = 1e-9  # a sum this small beside its terms is taken for zero
+_EXACT = 1e-10  # as a tol: only rounding error is firm at this
+_POLISH_SHARE = 0.2
+_DUST = 1e-11  # of the gradient, in equilibrated units
+_OVER_ERROR = 10.0  # how far a quantity must exceed its own error to count
+
+
+class NoTwins(Exception):
+    """The message is the reason."""
+
+
+class Cut(NamedTuple):
+    """The row g'x ≤ level ± margin·scale. `error` bounds how far g'x can fall below `level`."""
+
+    g: Vector
+    level: float
+    scale: float
+    error: float
+
+    def twin(self, problem: Problem, margin: float, feasible: bool) -> Problem:
+        side = self.level + (margin if feasible else -margin) * self.scale
+        row = self.g[None] if mx.is_dense(problem.G) else mx.to_sparse(self.g[None])
+        names = problem.inequality_names if problem.h.size else ()
+        G, h = mx.stack([problem.G, row]), np.append(problem.h, side)
+        twin = Problem(
+            *(problem.P, problem.q, G, h, problem.A, problem.b, problem.lb, problem.ub),
+            constant=problem.constant,
+            name=problem.name,
+            variable_names=problem.variable_names,
+            inequality_names=None if names is None else (*names, ROW_NAME),
+            equality_names=problem.equality_names,
+        )
+        return changed(twin, maximize=problem.maximize, _precision=problem._precision)
+
+
+class Twin(NamedTuple):
+    """`original` names the problem, and `objective` is its optimal value."""
+
+    original: str
+    objective: float
+    cut: Cut
+    margin: float
+    feasible: bool
+
+    def of(self, problem: Problem) -> Problem:
+        return self.cut.twin(problem, self.margin, self.feasible)
+
+
+def optimum_of(problem: Problem, **solving: Any) -> Point:
+    """As exact as polish can make it."""
+    if (result := solve(problem, **solving)).status != Status.OPTIMAL:
+        raise NoTwins(f"it is {result.status}")
+    point = Point(*(np.asarray(v) for v in (result.x, result.y, result.z, result.z_box)))
+    step, deadline = _prepared(problem), Deadline(_POLISH_SHARE * solving["time_limit"])
+    with np.errstate(all="ignore"):
+        found = proving.check(step, Candidate(point), NOTHING, _EXACT)
+        if not found.firm:
+            found = proving.polish(step, Candidate(point), found, _EXACT, deadline)
+    return found.best.point if found.best and found.status == Status.OPTIMAL else point
+
+
+def cut_at(problem: Problem, optimum: Point) -> Cut:
+    x, y, z, z_box = optimum
+    gradient, units = problem.P @ x + problem.q, _prepared(problem).checks.units
+    assert units is not None
+    # An interior-point solver leaves dust on the multipliers of idle constraints.
+    dust = _DUST * mx.largest(gradient * units.x)
+    sizes = units.rows[: y.size], units.rows[y.size :], units.x
+    y, z, z_box = (
+        v * (np.abs(v) * size >= dust) for v, size in zip((y, z, z_box), sizes, strict=True)
+    )
+    # This is Px* + q too. Written so, it has the multipliers as a certificate to the last digit.
+    g = -(problem.A.T @ y + problem.G.T @ z + z_box)
+    terms = mx.absolute(problem.P) @ np.abs(x) + np.abs(problem.q)
+    # On a variable with no bound, the least noise in g would let the row be met far away.
+    noise = np.maximum(_CANCELLED * terms, _OVER_ERROR * np.abs(gradient - g))
+    g[np.abs(gradient) <= noise] = 0.0
+    if not g.any():
+        raise NoTwins("g is zero: no constraint holds the optimum back")
+    scale, nearby = float(np.abs(g) @ np.abs(x)), float(np.abs(g) @ units.x)
+    if scale <= _CANCELLED * nearby:
+        scale = nearby
+    limits = np.concatenate([problem.b, problem.h, np.where(z_box > 0, problem.ub, problem.lb)])
+    at_x, multipliers = np.concatenate([problem.A @ x, problem.G @ x, x]), np.r_[y, z, z_box]
+    used = multipliers != 0
+    error = np.abs(multipliers[used]) @ np.abs(at_x - limits)[used] + np.abs(gradient - g) @ np.abs(
+        x
+    )
+    unit = ldexp(1.0, frexp(mx.largest(g))[1])  # so that the row forgets the objective's units
+    # With no scale at all the feasible set is a cone, and every margin gives the same problem.
+    return Cut(g / unit, float(g @ x) / unit, scale / unit or 1.0, float(error) / unit)
+
+
+def confirm(problem: Problem, optimum: Point, cut: Cut, margin: float, **solving: Any) -> None:
+    """Raise NoTwins unless each twin has a proof of what it is meant to be."""
+    if _OVER_ERROR * cut.error > margin * cut.scale:
+        raise NoTwins(
+            f"x* is not accurate enough: its error is {cut.error / cut.scale:.0e} of the scale"
+        )
+    x, y, z, z_box = optimum
+    same = Result(Status.OPTIMAL, "", x, y, np.append(z, 0.0), z_box)
+    if not (check := verify(cut.twin(problem, margin, True), same, tol=solving["tol"])):
+        raise NoTwins(f"x* is not accurate enough: in the feasible twin, {check.message}")
+    if _certificate(cut.twin(problem, margin, False), problem, optimum, cut, solving) is None:
+        raise NoTwins("x* is not accurate enough: the infeasible twin has no certificate")
+
+
+def _certificate(
+    twin: Problem, problem: Problem, optimum: Point, cut: Cut, solving: dict[str, Any]
+) -> Certificate | None:
+    """The optimum's multipliers with a weight on the new row, or else what a solve finds."""
+    gradient = problem.P @ optimum.x + problem.q
+    z = np.append(optimum.z, gradient @ cut.g / (cut.g @ cut.g))
+    with np.errstate(all="ignore"):
+        step = _prepared(twin)
+        candidate, tol = Candidate(farkas=(optimum.y, z)), solving["tol"]
+        found = proving.check(step, candidate, NOTHING, tol)
+        if found.certificate is None:
+            found = proving.polish(step, candidate, found, tol, Deadline(solving["time_limit"]))
+    return found.certificate or solve(twin, **solving).certificate
+
+
+def _prepared(problem: Problem) -> Step:
+    return Step.fresh(Blocks.of(problem), Convexity())
