@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint paper
+.PHONY: demo test test-lowest lint paper
 
 # The core dependencies alone.
 demo: .venv-demo/.installed
@@ -8,6 +8,19 @@ demo: .venv-demo/.installed
 
 test: .venv/.installed
 	.venv/bin/python -m pytest -q -n 2
+
+# Every dependency at its lower bound, with the last patch where the bound names none.
+# cvxpy needs a later NumPy and SciPy, so it goes second.
+LOWEST = .venv-lowest/bin/python
+WITH_CVXPY = tests/adapters tests/integrations/test_cvxpy.py tests/explain/test_relaxation.py tests/test_docs.py
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	grep -oE '"[a-z0-9-]+>=[0-9a-z.]+' pyproject.toml | sed -E 's/"//; s/>=/==/; s/=[0-9]+\.[0-9]+$$/&.*/' > .venv-lowest/pins
+	$(LOWEST) -m pip install -q -c .venv-lowest/pins -e ".[ipopt-wheels,solvers,exact,dask,matlab,plot,test]"
+	$(LOWEST) -m pytest -q -n 2 $(addprefix --ignore=,$(WITH_CVXPY))
+	grep -vE '^(numpy|scipy)=' .venv-lowest/pins > .venv-lowest/other-pins
+	$(LOWEST) -m pip install -q -c .venv-lowest/other-pins -e ".[cvxpy]" "numpy==2.0.*" "scipy==1.13.*"
+	$(LOWEST) -m pytest -q -n 2 $(WITH_CVXPY)
 
 lint: .venv/.installed
 	.venv/bin/ruff check .

@@ -6,9 +6,11 @@ from typing import Any
 import hqp_wrap
 
 from .common import Output, parser
+from .published import agreement, published
 
 TRUTH = {
     "netlib_infeasible": "infeasible",
+    "chinneck": "infeasible",
     "mpc": "optimal",
     "netlib_feasible": "optimal",
     "maros_meszaros": "optimal",
@@ -26,14 +28,6 @@ def count_decided(rows: Rows, truth: str) -> int:
 def count_wrong(rows: Rows, truth: str) -> int:
     proved = (row for row in rows if row["outcome"] == "proved")
     return sum(row["status"] != truth and row["problem"] not in BARELY_INFEASIBLE for row in proved)
-
-
-def route(row: dict[str, Any]) -> str:
-    """Which attempts the "hqp" method needed."""
-    steps = row["strategy"].split(" > ")
-    if not steps[-1].startswith("original"):
-        return "single" if steps[-1].startswith("single") else "projection"
-    return "projection, direct" if "projection" in steps else "single, direct"
 
 
 def run_set(settings: Any, name: str) -> dict[bool, Rows]:
@@ -57,11 +51,11 @@ def main() -> None:
     arguments = parser(__doc__, needs_data=True)
     arguments.add_argument("--set", choices=TRUTH, action="append")
     arguments.add_argument("--backend", action="append")
-    arguments.add_argument("--time-limit", type=float, default=2.0, help="for feasible sets")
-    arguments.add_argument("--time-limit-infeasible", type=float, default=10.0)
+    arguments.add_argument("--time-limit", type=float, default=1.0, help="for feasible sets")
+    arguments.add_argument("--time-limit-infeasible", type=float, default=5.0)
     arguments.add_argument("--jobs", type=int, default=1)
     settings = arguments.parse_args()
-    counts, routes, undecided = [], [], []
+    counts, values, optima = [], [], published(settings.data)
     for name in settings.set or TRUTH:
         truth, results = TRUTH[name], run_set(settings, name)
         for backend in settings.backend or BACKENDS:
@@ -79,12 +73,9 @@ def main() -> None:
             every = [row for rows in columns for row in rows]
             faults = count_wrong(every, truth), sum(row["outcome"] == "failed" for row in every)
             counts.append([f"{name} ({len(hqp)})", backend, *decided, *faults])
-            taken = [route(row) for row in hqp if row["status"] == truth]
-            ways = ("single", "projection", "projection, direct", "single, direct")
-            routes.append([name, backend, *map(taken.count, ways)])
-            pairs = zip(direct, hqp, strict=True)
-            if left := [a["problem"] for a, b in pairs if truth not in (a["status"], b["status"])]:
-                undecided.append([name, backend, ", ".join(left)])
+            if proved := [row for row in direct + hqp if row["objective"] is not None]:
+                found = [(row["problem"], row["objective"]) for row in proved]
+                values += [[name, backend, *cells] for cells in agreement(found, optima[name])]
     output = Output(settings)
     header = [
         "Set",
@@ -97,9 +88,8 @@ def main() -> None:
         "Failed",
     ]
     output.table("accuracy", header, counts)
-    header = ["Set", "Backend", "Single HQP", "Projection alone", "Projection + direct"]
-    output.table("routes", [*header, "Single HQP + direct"], routes)
-    output.table("undecided", ["Set", "Backend", "Decided by neither method"], undecided)
+    header = ["Set", "Backend", "Values", "Off by over 1e-5", "Largest error"]
+    output.table("agreement", header, values)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
-"""Conflicts and exact proofs on the Netlib infeasible set, beside HiGHS's IIS."""
+"""Conflicts on the infeasible sets, beside HiGHS's and Gurobi's; and exact proofs."""
 
+import csv
+from pathlib import Path
 from typing import Any
 
 import highspy
@@ -9,7 +11,7 @@ import hqp_wrap
 from hqp_wrap.backends.conversions import sparse_rows, two_sided
 from hqp_wrap.backends.highs import highs_model
 
-from .common import Output, parser, timed
+from .common import Output, geometric_mean, parser, timed
 
 
 def highs_iis(problem: hqp_wrap.Problem, seconds: float) -> int | None:
@@ -32,9 +34,24 @@ def highs_iis(problem: hqp_wrap.Problem, seconds: float) -> int | None:
     )
 
 
+def on_chinneck(data: Path, seconds: float) -> list[list[Any]]:
+    with (data / "gurobi_iis_sizes.csv").open() as file:
+        sizes = {row["problem"]: int(row["rows_and_bounds"]) for row in csv.DictReader(file)}
+    table, ratios, irreducible = [], [], 0
+    for name, theirs in sizes.items():
+        problem = hqp_wrap.read(data / "chinneck" / f"{name}.mat")
+        took, found = timed(hqp_wrap.conflict, problem, time_limit=seconds)
+        ratios.append((len(found.members) or np.inf) / theirs)
+        irreducible += found.irreducible
+        size = f"{len(found.members)}{'' if found.irreducible else ' (not shown irreducible)'}"
+        table.append([name, size, f"{took:.1f}", theirs, f"{ratios[-1]:.2f}"])
+    spread = f"geometric mean {geometric_mean(ratios):.2f}, worst {max(ratios):.2f}"
+    return [*table, [f"**Of {len(sizes)}**", f"{irreducible} irreducible", "", "", spread]]
+
+
 def main() -> None:
     arguments = parser(__doc__, needs_data=True)
-    arguments.add_argument("--time-limit", type=float, default=60.0)
+    arguments.add_argument("--time-limit", type=float, default=30.0)
     settings = arguments.parse_args()
     limit, rows = settings.time_limit, list[dict[str, Any]]()
     for path in sorted((settings.data / "netlib_infeasible").glob("*.mat")):
@@ -67,6 +84,8 @@ def main() -> None:
     output.rows("conflicts", rows)
     header = ["Problem", "Conflict size", "Seconds", "HiGHS IIS size", "Seconds", "Exact proof, s"]
     output.table("conflicts", header, table)
+    header = ["Problem", "Conflict size", "Seconds", "Gurobi's IIS size", "Ratio"]
+    output.table("chinneck", header, on_chinneck(settings.data, limit))
 
 
 if __name__ == "__main__":

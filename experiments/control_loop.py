@@ -1,10 +1,12 @@
-"""`Solver.update` and `solve` against one-shot calls, and infeasible steps against feasible."""
+"""A `Solver` step against the bare solver's, and infeasible steps against feasible ones."""
 
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import osqp
+import piqp
 import qpsolvers
 import scipy.sparse as sp
 
@@ -15,8 +17,10 @@ from .common import Output, parser, timed
 
 FAMILIES = ("LIPMWALK", "WHLIPBAL")
 STEPS, PASSES = 30, 9
-BARE_OPTIONS = {"osqp": {"eps_abs": 1e-7, "eps_rel": 1e-7}, "piqp": {}, "clarabel": {}, "daqp": {}}
-SPARSE = ("osqp", "clarabel")
+EPS = 1e-9  # what the package asks of a backend
+BACKENDS = ("piqp", "osqp", "daqp")
+FIRST = {"direct": ("direct", "hqp"), "hqp": ("hqp", "direct")}
+Step = Callable[[hqp_wrap.Problem, Any], Any]
 
 
 def typical(passes: list[list[float]]) -> np.ndarray:
@@ -24,26 +28,45 @@ def typical(passes: list[list[float]]) -> np.ndarray:
     return 1e6 * np.median(passes, axis=0)
 
 
-def time_sequence(
-    problems: list[hqp_wrap.Problem], backend: str, method: tuple[str, ...]
-) -> tuple[np.ndarray, np.ndarray]:
-    convert: Callable[[Any], Any] = sp.csc_matrix if backend in SPARSE else np.asarray
-    P, G = convert(problems[0].P), convert(problems[0].G)
-    solver = hqp_wrap.Solver(
-        hqp_wrap.Problem(P, problems[0].q, G, problems[0].h), backend=backend, method=method
+def bare_step(backend: str, P: Any, G: Any, first: hqp_wrap.Problem) -> Step:
+    """It takes a problem for its q and h, and a new G or None. qpsolvers calls DAQP anew."""
+    if backend == "daqp":
+        return lambda p, new: qpsolvers.solve_qp(
+            P, p.q, G if new is None else new, p.h, solver="daqp"
+        )
+    if backend == "piqp":
+        solver = piqp.DenseSolver()
+        solver.settings.eps_abs = solver.settings.eps_rel = EPS
+        solver.setup(P, first.q, None, None, G, None, first.h)
+        return lambda p, new: (solver.update(c=p.q, G=new, h_u=p.h), solver.solve())
+    kept = osqp.OSQP()
+    settings = {"eps_abs": EPS, "eps_rel": EPS, "max_iter": 100_000, "verbose": False}
+    kept.setup(sp.triu(P, format="csc"), first.q, G, first.h - np.inf, first.h, **settings)
+    return lambda p, new: (
+        kept.update(q=p.q, u=p.h, **({} if new is None else {"Ax": new.data})),
+        kept.solve(),
     )
 
-    def ours(step: hqp_wrap.Problem) -> None:
-        solver.update(q=step.q, h=step.h)
+
+def time_sequence(
+    problems: list[hqp_wrap.Problem], backend: str, first: str, changes: str
+) -> tuple[np.ndarray, np.ndarray]:
+    convert: Callable[[Any], Any] = sp.csc_matrix if backend == "osqp" else np.asfortranarray
+    P, G = convert(problems[0].P), convert(problems[0].G)
+    start = hqp_wrap.Problem(P, problems[0].q, G, problems[0].h)
+    solver = hqp_wrap.Solver(start, backend=backend, method=FIRST[first])
+    matrices = [G * (1 + 1e-9 * (k % 2)) if changes == "matrices" else None for k in range(STEPS)]
+
+    def ours(step: hqp_wrap.Problem, new: Any) -> None:
+        solver.update(q=step.q, G=new, h=step.h)
         if (result := solver.solve()).status != "optimal":
             raise RuntimeError(f"{backend} on {step.name}: {result.message}")
 
-    def bare(step: hqp_wrap.Problem) -> None:
-        qpsolvers.solve_qp(P, step.q, G, step.h, solver=backend, **BARE_OPTIONS[backend])
-
-    passes = [
-        [[timed(run, step)[0] for step in problems] for run in (ours, bare)] for _ in range(PASSES)
-    ]
+    steps, runs = (
+        list(zip(problems, matrices, strict=True)),
+        (ours, bare_step(backend, P, G, start)),
+    )
+    passes = [[[timed(run, *step)[0] for step in steps] for run in runs] for _ in range(PASSES)]
     return typical([both[0] for both in passes]), typical([both[1] for both in passes])
 
 
@@ -90,14 +113,15 @@ def main() -> None:
         family: [hqp_wrap.read(settings.data / "mpc" / f"{family}{k}.npz") for k in range(STEPS)]
         for family in FAMILIES
     }
-    table = []
-    cases = {backend: (backend, ("hqp", "direct")) for backend in BARE_OPTIONS}
-    cases["piqp, direct first"] = ("piqp", ("direct", "hqp"))
-    for label, case in cases.items():
-        times = {name: time_sequence(steps, *case) for name, steps in families.items()}
-        times["both"] = tuple(map(np.concatenate, zip(*times.values(), strict=True)))
-        table += [[label, name, *summary(*pair)] for name, pair in times.items()]
-    header = ["Backend", "Steps", "Solver, mean µs", "worst", "solve_qp, mean µs", "worst", "Ratio"]
+    cases = (("direct", "vectors"), ("hqp", "vectors"), ("direct", "matrices"))
+    table = [
+        [backend, *case, name, *summary(*time_sequence(steps, backend, *case))]
+        for backend in BACKENDS
+        for case in cases
+        for name, steps in families.items()
+    ]
+    header = ["Backend", "First", "New", "Steps", "Solver, mean µs", "worst", "Bare, mean µs"]
+    header += ["worst", "Ratio"]
     output.table("control-loop", header, table)
 
     verdicts = {
@@ -109,7 +133,7 @@ def main() -> None:
     )
     table = [
         [backend, name, *summary(*time_by_verdict(*case, backend))]
-        for backend in BARE_OPTIONS
+        for backend in (*BACKENDS, "clarabel")
         for name, case in verdicts.items()
     ]
     header = ["Backend", "Steps", "Infeasible, mean µs", "worst", "Feasible, mean µs", "worst"]

@@ -161,3 +161,25 @@ def test_a_step_constructs_no_problem_and_no_sparse_matrix(backend, method, monk
         solver.update(b=b, A=problem.A if method == "direct" else None)
         result = solver.solve()
     assert result.objective == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("backend", ["piqp", "osqp"])
+def test_a_step_that_no_inequality_binds_needs_no_backend(backend):
+    problem = hqp_wrap.Problem(np.eye(2), [-1, -1], [[1, 0]], [3], [[1, -1]], [0], ub=5)
+    solver = hqp_wrap.Solver(problem, backend=backend)
+    solver.solve()
+    for pull, x, is_called in ((2, 2, False), (4, 3, True), (1, 1, False)):
+        solver.update(q=[-pull, -pull])
+        result = solver.solve()
+        np.testing.assert_allclose(result.x, [x, x], atol=1e-7)
+        assert (result.iterations > 0) == is_called and result.attempts[-1].backend == backend
+
+
+def test_limits_that_cross_in_a_later_step_are_their_own_proof():
+    G = np.vstack([[[1, 2], [3, 1]], [[-1, -2], [-3, -1]]])
+    solver = hqp_wrap.Solver(hqp_wrap.Problem(np.eye(2), [5, 5], G, [1, 1, 1, 1]), backend="osqp")
+    solver.solve()
+    solver.update(h=[1, 1, 1, -1.5])
+    result = solver.solve()
+    np.testing.assert_allclose(result.certificate.z, [0, 2, 0, 2])
+    assert result.attempts == []

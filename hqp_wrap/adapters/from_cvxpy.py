@@ -156,7 +156,11 @@ def _elements(label: str, shape: tuple[int, ...]) -> list[str]:
     """cvxpy flattens by columns."""
     if len(shape) < 2:
         return [f"{label}[{k}]" for k in range(shape[0])] if shape else [label]
-    return [f"{label}[{', '.join(map(str, place[::-1]))}]" for place in np.ndindex(shape[::-1])]
+    names = [f"{label}[{k}" for k in range(shape[0])]
+    for axis, size in enumerate(shape[1:], 2):
+        ends = [f", {k}{']' * (axis == len(shape))}" for k in range(size)]
+        names = [name + end for end in ends for name in names]
+    return names
 
 
 def _reads_at_least(constraint: Any) -> bool:

@@ -28,7 +28,7 @@ _NAMES = {int(status): status.name for status in osqp.SolverStatus}
 _FIRST_STAGE = 400  # iterations; each later stage doubles the total
 # An HQP converges slowly. In a sequence, its iterate is polished after this many iterations times
 # nonzeros, which is about what a polish costs. So it is as soon as τ collapses.
-_POLISH_COST, _SHORT_STAGE, _COLLAPSED = 300_000, 100, 1e-4
+_POLISH_COST, _SHORT_STAGE, _COLLAPSED = 300_000, 150, 1e-4
 _MOST_ITERATIONS = 200_000
 _TIGHTENING = 30.0
 _RAY_TOLERANCES: tuple[float, ...] = (1e-4, 1e-7, 1e-10, 1e-15)  # the last detects nothing

@@ -39,6 +39,15 @@ class Ranges:
         room = h[self._pairs[0]] + h[self._pairs[1]]
         return room.item(room.argmin()) >= 0
 
+    def crossing(self, h: Vector) -> Vector | None:
+        """Weights that add up the two sides of the row whose limits cross most, if any do."""
+        room = h[self._pairs[0]] + h[self._pairs[1]]
+        if room.item(worst := room.argmin()) >= 0:
+            return None
+        z = np.zeros(h.size)
+        z[[side[worst] for side in self._pairs]] = 1.0
+        return z
+
     def rows(self, G: Matrix) -> Matrix:
         return self._rows.of(G)
 

@@ -20,7 +20,7 @@ from . import calling, proving
 from .calling import Reply, Trial
 from .plan import CORRECTION, Memory, Plan
 from .prepared import Step
-from .record import Entry, Findings, Record
+from .record import NOTHING, Entry, Findings, Hqp, Record
 
 _SAVED_CERTIFICATES = 8
 _PROPAGATION_ROUNDS = 3
@@ -43,7 +43,7 @@ class Pipeline:
 
     def _decide(self, step: Step, plan: Plan) -> Record:
         tol = self.settings.tol
-        record = self._without_a_solver(step)
+        record = self._without_a_solver(step, plan)
         for trial in plan.trials(step, record):
             problem = trial.transform.forward(step.data)  # (4), in the trials that embed
             reply = self._solve(trial, problem, step, record)
@@ -81,7 +81,7 @@ class Pipeline:
             if is_cheap and record.found.status == Status.OPTIMAL and self.settings.polish:
                 record.found = proving.sharpen(step, record.found, self.settings.tol)
         self._step = step
-        if record.attempts or memory.start:
+        if record.entries or memory.start:
             self._memory = memory.after(record, perf_counter() - start)
         if (proof := record.found.certificate) and proof.crossed is None:
             self._saved.appendleft(Certificate(proof.y.copy(), proof.z.copy(), proof.z_box))
@@ -90,7 +90,7 @@ class Pipeline:
     def remember(self, **hints: Any) -> None:
         self._memory = self._memory._replace(**hints)
 
-    def _without_a_solver(self, step: Step) -> Record:
+    def _without_a_solver(self, step: Step, plan: Plan) -> Record:
         checks = step.checks
         if proof := inspection.at_a_glance(checks, step.matrices.structure.removed):
             return Record(proving.infeasible(proof))
@@ -100,6 +100,17 @@ class Pipeline:
             if fits and (proof := checks.certificate(saved.y, saved.z)):
                 self._saved.remove(saved)
                 return Record(proving.infeasible(proof), "saved certificate")
+        if self._step and step.matrices is self._step.matrices and not self.settings.pins_the_route:
+            ranges = step.matrices.ranges
+            z = ranges.crossing(step.data.h) if ranges else None
+            if z is not None and (proof := checks.certificate(0 * step.data.b, z)):
+                return Record(proving.infeasible(proof), "certificate from a row's two limits")
+        if plan.may_rest_at_centre(step) and (point := step.feasible_centre()):
+            found = proving.check(step, step.back(Candidate(point)), NOTHING, self.settings.tol)
+            if found.firm:
+                theta, cost = self._memory.theta or 1.0, step.matrices.structure.scaling.cost
+                hqp = Hqp("centred", 1.0, theta, theta / cost)
+                return Record.at_centre(found, self._runner.name, hqp)
         # Whoever names a backend wants to see it at work, and on a small problem it is as quick.
         is_wanted = self.settings.backend is None or step.data.q.size > mx.SMALL or self._role
         if is_wanted and step.is_fresh and not (self._memory.warm or self.settings.pins_the_route):

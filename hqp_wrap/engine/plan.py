@@ -109,6 +109,17 @@ class Plan(NamedTuple):
             if record.found.status != Status.UNDECIDED or self.deadline.expired:
                 return
 
+    def may_rest_at_centre(self, step: Step) -> bool:
+        """Whether this step of a loop would solve (6) next in any case, to make its HQP."""
+        settings, memory = self.settings, self.memory
+        return (
+            memory.theta is not None
+            and not (step.is_fresh or memory.start or settings.needs_centre)
+            and settings.method[0] == "hqp"
+            and self.runner.built_in
+            and "system" in vars(step.matrices)
+        )
+
     def _simplified(self, step: Step) -> Transform | None:
         far, sums = step.far_limits(), not self.settings.needs_centre and step.matrices.running_sums
         return Chain(far or Chain(), sums or Chain()) if far or sums else None

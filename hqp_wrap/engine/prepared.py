@@ -9,6 +9,7 @@ from math import inf
 
 import numpy as np
 
+from ..backends.ranges import Ranges
 from ..linalg import matrices as mx
 from ..linalg.kkt import FactorizationError, SaddleSystem
 from ..model.blocks import Blocks, Units
@@ -16,6 +17,7 @@ from ..model.candidate import Candidate
 from ..proof.checks import Checks
 from ..proof.convexity import Convexity
 from ..proof.operands import Gauge, Limits, Operator
+from ..result import Point
 from ..transform import equilibration, theta
 from ..transform.convexified import Convexified
 from ..transform.far_limits import HUGE, FarLimits
@@ -106,6 +108,10 @@ class Matrices:
     @cached_property
     def running_sums(self) -> RunningSums | None:
         return None if self.convexity.rests_on_A else RunningSums.of(self.P, self.G, self.A)
+
+    @cached_property
+    def ranges(self) -> Ranges | None:
+        return Ranges.of(self.G)
 
     @cached_property
     def cost(self) -> Cost:
@@ -235,6 +241,17 @@ class Step:
             else:
                 self._centre = [run(self._solve_centre) if run else self._solve_centre()]
         return self._centre[0]
+
+    def feasible_centre(self) -> Point | None:
+        """The scaled solution of (6), if it meets the inequalities too, and so is the optimum."""
+        if (centre := self.centre()) is None:
+            return None
+        x, scaled = centre.x, self.scaled
+        if np.count_nonzero(scaled.G.dot(x) > scaled.h) or (
+            self.bounds.limits.bounded and np.count_nonzero((x < scaled.lb) | (x > scaled.ub))
+        ):
+            return None
+        return Point(x, centre.y, np.zeros(scaled.h.size), np.zeros(x.size))
 
     def _solve_centre(self) -> Centre | None:
         if self.checks.units is None:  # the solve and its tolerances need data of size one

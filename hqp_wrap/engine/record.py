@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
+from ..backends.protocol import SOLVED
 from ..linalg.matrices import Vector
 from ..proof.checks import Measured
 from ..result import Attempt, Certificate, Status
@@ -58,6 +59,17 @@ class Record:
         self.entries: list[Entry] = []
         self.attempts: list[Attempt] = []
         self.looks_feasible = False
+        self._unsolved: Hqp | None = None
+
+    @classmethod
+    def at_centre(cls, found: Findings, backend: str, hqp: Hqp) -> "Record":
+        """The HQP's solution was plain to see: w = 0 and τ = 1."""
+        record, message = cls(found), "not called: the solution of (6) meets every inequality"
+        record.attempts.append(
+            Attempt(backend, "hqp", "single-hqp", SOLVED, 0, 0.0, Status.OPTIMAL, 1.0, message)
+        )
+        record._unsolved = hqp
+        return record
 
     def add(self, entry: Entry) -> None:
         self.entries.append(entry)
@@ -69,4 +81,4 @@ class Record:
         for entry in reversed(self.entries):
             if entry.hqp and form in (None, entry.hqp.form):
                 return entry.hqp
-        return None
+        return self._unsolved

@@ -36,8 +36,8 @@ _METHOD = "hqp_method"
 class HQP(Compiler):
     """Takes the keywords of `hqp_wrap.solve`. `problem.solver_stats.extra_stats` is the Result.
 
-    On an infeasible problem, each constraint's `dual_value` is its part of the certificate.
-    An undecided one raises cvxpy's SolverError.
+    On an infeasible problem, each constraint's `dual_value` is its part of the certificate,
+    from cvxpy 1.9 on. An undecided one raises cvxpy's SolverError.
     """
 
     MIP_CAPABLE = False
@@ -88,7 +88,7 @@ class HQP(Compiler):
             extract = utilities.extract_dual_value
             duals |= utilities.get_dual_values(values, extract, inverse_data[kind])
         if result.status == Status.INFEASIBLE:
-            return failure_solution(keys.INFEASIBLE, stats, duals)
+            return Solution(keys.INFEASIBLE, np.inf, {}, duals, stats)
         value = result.objective + inverse_data[keys.OFFSET]
         return Solution(keys.OPTIMAL, value, {inverse_data[self.VAR_ID]: result.x}, duals, stats)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import inf
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -43,16 +44,16 @@ class Settings:
             one_of("form", self.form, FORMS)
         self._check_theta()
 
-    @property
+    @cached_property
     def theta_is_chosen(self) -> bool:
         """Whether θ is the paper's, by the user's rule or value, and not ours to correct."""
         return self.theta != "exact" or self.form == "literal"
 
-    @property
+    @cached_property
     def needs_centre(self) -> bool:
         return self.form != "projection" and (self.form is not None or self.theta_is_chosen)
 
-    @property
+    @cached_property
     def pins_the_route(self) -> bool:
         """Whether the user asks for one method or form, and so wants to see a backend at work."""
         return len(self.method) == 1 or self.form is not None or self.theta_is_chosen

@@ -131,12 +131,17 @@ class Checks:
         if not _proves(0.0, total, size):
             z_box = z_box * (np.abs(z_box) > tolerances.CANCELLED * terms)
             total, size = self._with_bounds(*on_rows, z_box)
-        error = mx.largest((combination + z_box) / mx.or_one(terms))
+        left = np.abs(combination + z_box)
+        error = mx.maximum(left / mx.or_one(terms))
         if not (_proves(error, total, size) and isfinite(total + mx.maximum(terms) / total)):
             return None
         if units := self.units:  # a right-hand side such as −1e-16 is more likely a zero
             one_unit_off = v_sizes[n:].dot(units.rows) + np.abs(z_box).dot(units.x)
             if -total <= tolerances.NOISE * one_unit_off:
+                return None
+            # Rows with zero sides add nothing to `size`, however much their error amounts to.
+            at_unit_x = (left * (left > tolerances.CANCELLED * terms)).dot(units.x)
+            if -total <= tolerances.MARGIN_OVER_ERROR * at_unit_x:
                 return None
         rows = 0.0 - rows / total
         return Certificate(rows[: y.size], rows[y.size :], 0.0 - z_box / total, error)

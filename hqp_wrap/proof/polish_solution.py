@@ -23,7 +23,7 @@ def polished_solutions(problem: Blocks, point: Point, deadline: Deadline) -> Ite
     x, y, z, z_box = point
     z = np.maximum(z, 0.0)
     inside = np.clip(x, problem.lb, problem.ub)
-    active, lower, upper = _guess_active(problem, x, z, z_box)
+    active, lower, upper = guessed = _guess_active(problem, x, z, z_box)
     fixed = problem.lb == problem.ub
     for round_number in range(_ROUNDS):
         if deadline.expired:
@@ -31,16 +31,17 @@ def polished_solutions(problem: Blocks, point: Point, deadline: Deadline) -> Ite
         start = Point(np.where(lower, problem.lb, np.where(upper, problem.ub, inside)), y, z, z_box)
         point = _solve_on_face(problem, start, active, lower | upper | fixed)
         yield point
-        if round_number == 0:
-            yield Point(x, y, z, _bound_multipliers(problem, inside, y, z))
-            yield Point(x, y, z * active, z_box * (lower | upper | fixed))
-            yield from _nudged(problem, Point(inside, y, z, z_box))
         sets = (
             np.where(active, point.z > -_NOISE, problem.G @ point.x - problem.h > _NOISE),
             np.where(lower, point.z_box < _NOISE, problem.lb - point.x > _NOISE),
             np.where(upper, point.z_box > -_NOISE, point.x - problem.ub > _NOISE),
         )
-        if all(map(np.array_equal, sets, (active, lower, upper))):
+        is_settled = all(map(np.array_equal, sets, (active, lower, upper)))
+        if round_number == 1 or (is_settled and not round_number):
+            yield Point(x, y, z, _bound_multipliers(problem, inside, y, z))
+            yield Point(x, y, z * guessed[0], z_box * (guessed[1] | guessed[2] | fixed))
+            yield from _nudged(problem, Point(inside, y, z, z_box))
+        if is_settled:
             return
         active, lower, upper = sets
 

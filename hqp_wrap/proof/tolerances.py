@@ -26,7 +26,8 @@ ROUNDING = 1e-12
 NOISE = 1e-13
 
 # On a feasible problem with no interior, multipliers with backward error e can show a false
-# contradiction of a modest multiple of e. So the contradiction must be this much larger.
+# contradiction of a modest multiple of e. So the contradiction must be this much larger,
+# also than what the uncancelled columns amount to at an equilibrated x of size one.
 MARGIN_OVER_ERROR = 1e3
 
 # An equilibrated x larger than this has its own rounding error counted against it.

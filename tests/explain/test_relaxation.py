@@ -18,9 +18,12 @@ def test_the_change_is_the_least(norm, seed):
     p = with_certificate(seed)
     x = cp.Variable(p.q.size)
     low, high = np.isfinite(p.lb), np.isfinite(p.ub)
-    excess = [cp.abs(p.A @ x - p.b), 3 * cp.pos(p.G @ x - p.h)]
-    excess += [cp.pos(p.lb[low] - x[low]), cp.pos(x[high] - p.ub[high])]
-    total = sum(cp.sum(part**norm if norm == 2 else part) for part in excess if part.size)
+    # Before 1.9, cvxpy has no empty expressions.
+    excess = [cp.abs(p.A @ x - p.b)] if p.b.size else []
+    excess += [3 * cp.pos(p.G @ x - p.h)]
+    excess += [cp.pos(p.lb[j] - x[j]) for j in np.flatnonzero(low)]
+    excess += [cp.pos(x[j] - p.ub[j]) for j in np.flatnonzero(high)]
+    total = sum(cp.sum(part**norm if norm == 2 else part) for part in excess)
     least = cp.Problem(cp.Minimize(total)).solve(solver="CLARABEL") ** (1 / norm)
     mend = relax(p, weights={"G": 3}, norm=norm)
     assert mend.distance == pytest.approx(least, rel=1e-3)

@@ -5,6 +5,8 @@ from cvxpy.tests.solver_test_helpers import StandardTestLPs, StandardTestQPs
 
 from hqp_wrap.integrations.cvxpy import HQP, conflict
 
+IS_OLD = cp.__version__.startswith("1.8.")
+
 HELPERS = [
     getattr(suite, name)
     for suite in (StandardTestLPs, StandardTestQPs)
@@ -54,8 +56,9 @@ def test_infeasible_gives_the_certificate_and_the_users_own_constraints():
     problem = cp.Problem(cp.Minimize(cp.sum_squares(x)), constraints)
     assert problem.solve(solver=HQP()) == np.inf and problem.status == cp.INFEASIBLE
     y, spare, z = (constraint.dual_value for constraint in constraints)
-    np.testing.assert_allclose(y + spare * np.array([1, -1]) - z, 0, atol=1e-8)
-    assert y + 9 * spare - z.sum() == pytest.approx(-1)
+    if not IS_OLD:  # it then clears every dual value
+        np.testing.assert_allclose(y + spare * np.array([1, -1]) - z, 0, atol=1e-8)
+        assert y + 9 * spare - z.sum() == pytest.approx(-1)
     assert [c.id for c in conflict(problem)] == [total.id, floor.id]
 
 
@@ -86,13 +89,18 @@ def test_unbounded_undecided_and_unsupported():
         cp.Problem(cp.Minimize(cp.exp(x)), [x >= 0]).solve(solver=HQP())
 
 
-def test_given_groups_and_crossed_bounds():
-    x, low = cp.Variable(2), cp.Parameter(value=0.0)
+def test_given_and_groups():
+    x = cp.Variable(2)
     total, first, second = cp.sum(x) <= 1, x[0] >= 1, x[1] >= 1
     problem = cp.Problem(cp.Minimize(0), [total, first, second])
     assert [c.id for c in conflict(problem, given=[total, second])] == [first.id]
     found = conflict(problem, groups={"floors": [first, second]}, given="floors")
     assert [c.id for c in found] == [total.id]
+
+
+@pytest.mark.skipif(IS_OLD, reason="a bound can be a parameter from cvxpy 1.9 on")
+def test_crossed_bounds():
+    low = cp.Parameter(value=0.0)
     crossed = cp.Variable(bounds=[low, 1])
     low.value = 2.0
     assert [v.id for v in conflict(cp.Problem(cp.Minimize(crossed)))] == [crossed.id]

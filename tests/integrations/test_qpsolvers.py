@@ -65,9 +65,9 @@ P, Q, ROW = (
     ],
 )
 def test_what_a_solver_accepts_is_accepted(solver, matrix, keywords):
-    found, expected = (
-        m.solve_qp(matrix, Q, *ROW, solver=solver, **keywords) for m in (ours, qpsolvers)
-    )
+    found = ours.solve_qp(matrix, Q, *ROW, solver=solver, **keywords)
+    of_any_version = {key: value for key, value in keywords.items() if key != "raise_error"}
+    expected = qpsolvers.solve_qp(matrix, Q, *ROW, solver=solver, **of_any_version)
     np.testing.assert_allclose(found, expected, atol=1e-4)
 
 

@@ -3,10 +3,12 @@ import pytest
 from hypothesis import given
 
 from hqp_wrap import Problem, solve
+from hqp_wrap.engine.prepared import Step
 from hqp_wrap.linalg import kkt
 from hqp_wrap.model.blocks import Blocks
 from hqp_wrap.model.deadline import Deadline
 from hqp_wrap.proof.checks import Checks
+from hqp_wrap.proof.convexity import Convexity
 from hqp_wrap.proof.polish_cones import polished_certificates
 from hqp_wrap.proof.polish_solution import polished_solutions
 from hqp_wrap.result import Point
@@ -61,3 +63,12 @@ def test_a_certificate_is_kept_that_the_data_stops_short_of_exact():
     data = Blocks.of(as_sparse(problem))
     found = polished_certificates(data, np.zeros(0), np.array([1, 1.001]), Deadline())
     assert_certificate(problem, Checks.of(data).certificate(*next(found)))
+
+
+def test_multipliers_that_nearly_cancel_on_zero_sides_prove_nothing():
+    """The backward error is 6e-11, but x = (−7, 0, 5, −16, 9, 0) is feasible."""
+    A = [[3, 2, 1, -1, 0, 0], [-5, -2, -2, 1, -1, 0], [2, 0, 1, 0, 1, -1]]
+    problem = Problem(None, np.zeros(6), A=A, b=np.zeros(3), ub=[np.inf, 0, np.inf, -16, 9, 0])
+    y = 1e9 + np.array([0.125, 0.0, 0.0])
+    assert Checks.of(Blocks.of(problem)).certificate(y, np.zeros(0)).error < 1e-9
+    assert Step.fresh(Blocks.of(problem), Convexity()).checks.certificate(y, np.zeros(0)) is None
