@@ -164,11 +164,12 @@ def test_a_step_constructs_no_problem_and_no_sparse_matrix(backend, method, monk
 
 
 @pytest.mark.parametrize("backend", ["piqp", "osqp"])
-def test_a_step_that_no_inequality_binds_needs_no_backend(backend):
+@pytest.mark.parametrize("method", [("hqp", "direct"), ("direct", "hqp")])
+def test_a_step_that_no_inequality_binds_needs_no_backend(backend, method):
     problem = hqp_wrap.Problem(np.eye(2), [-1, -1], [[1, 0]], [3], [[1, -1]], [0], ub=5)
-    solver = hqp_wrap.Solver(problem, backend=backend)
+    solver = hqp_wrap.Solver(problem, backend=backend, method=method)
     solver.solve()
-    for pull, x, is_called in ((2, 2, False), (4, 3, True), (1, 1, False)):
+    for pull, x, is_called in ((2, 2, False), (1, 1, False), (4, 3, True)):
         solver.update(q=[-pull, -pull])
         result = solver.solve()
         np.testing.assert_allclose(result.x, [x, x], atol=1e-7)

@@ -171,7 +171,11 @@ class _Watcher:
         candidate = trial.transform.back(_read(answer, trial, settings, rows))
         found = proving.check(step, candidate, self.state[0], settings.tol)
         if polish and settings.polish and not found.firm:
-            found = proving.polish(step, candidate, found, settings.tol, trial.deadline)
+            # After a feasible step, the next most likely has a solution too.
+            parts = (candidate._replace(farkas=None), candidate._replace(point=None))
+            for part in parts if trial.warm else (candidate,):
+                if not found.firm:
+                    found = proving.polish(step, part, found, settings.tol, trial.deadline)
         iterations = answer.iterations or 0
         if found.status != Status.UNDECIDED and not found.firm:
             self._patience = min(self._patience or _FIRMING * iterations, _FIRMING * iterations)

@@ -14,6 +14,7 @@ from ..model.candidate import Candidate
 from ..model.deadline import Deadline
 from ..model.settings import Settings
 from ..proof import inspection
+from ..proof.checks import Measured
 from ..proof.convexity import Convexity
 from ..result import Certificate, Status
 from . import calling, proving
@@ -38,6 +39,7 @@ class Pipeline:
         self._runner = Runner(backend, settings.options)
         self._saved: deque[Certificate] = deque(maxlen=_SAVED_CERTIFICATES)
         self._step: Step | None = None
+        self._last: Measured | None = None
         self._memory = Memory()
         self._inner: Pipeline | None = None
 
@@ -80,7 +82,7 @@ class Pipeline:
             is_cheap = earlier is None and data.q.size <= mx.SMALL and not self._role
             if is_cheap and record.found.status == Status.OPTIMAL and self.settings.polish:
                 record.found = proving.sharpen(step, record.found, self.settings.tol)
-        self._step = step
+        self._step, self._last = step, record.found.best
         if record.entries or memory.start:
             self._memory = memory.after(record, perf_counter() - start)
         if (proof := record.found.certificate) and proof.crossed is None:
@@ -100,23 +102,28 @@ class Pipeline:
             if fits and (proof := checks.certificate(saved.y, saved.z)):
                 self._saved.remove(saved)
                 return Record(proving.infeasible(proof), "saved certificate")
-        if self._step and step.matrices is self._step.matrices and not self.settings.pins_the_route:
-            ranges = step.matrices.ranges
-            z = ranges.crossing(step.data.h) if ranges else None
-            if z is not None and (proof := checks.certificate(0 * step.data.b, z)):
-                return Record(proving.infeasible(proof), "certificate from a row's two limits")
-        if plan.may_rest_at_centre(step) and (point := step.feasible_centre()):
-            found = proving.check(step, step.back(Candidate(point)), NOTHING, self.settings.tol)
-            if found.firm:
-                theta, cost = self._memory.theta or 1.0, step.matrices.structure.scaling.cost
-                hqp = Hqp("centred", 1.0, theta, theta / cost)
-                return Record.at_centre(found, self._runner.name, hqp)
+        is_repeat = self._step and step.matrices is self._step.matrices and not self._role
+        if is_repeat and not self.settings.pins_the_route and (plain := self._plain(step, plan)):
+            return plain
         # Whoever names a backend wants to see it at work, and on a small problem it is as quick.
         is_wanted = self.settings.backend is None or step.data.q.size > mx.SMALL or self._role
         if is_wanted and step.is_fresh and not (self._memory.warm or self.settings.pins_the_route):
             for proof in inspection.by_propagation(checks, _PROPAGATION_ROUNDS):
                 return Record(proving.infeasible(proof), "certificate from the bounds")
         return Record()
+
+    def _plain(self, step: Step, plan: Plan) -> Record | None:
+        """A step of a loop in which a row's limits cross, or no inequality binds."""
+        ranges = step.matrices.ranges
+        z = ranges.crossing(step.data.h) if ranges else None
+        if z is not None and (proof := step.checks.certificate(0 * step.data.b, z)):
+            return Record(proving.infeasible(proof), "certificate from a row's two limits")
+        if not (plan.may_rest_at_centre(step, self._last) and (point := step.feasible_centre())):
+            return None
+        found = proving.check(step, step.back(Candidate(point)), NOTHING, self.settings.tol)
+        theta, cost = self._memory.theta, step.matrices.structure.scaling.cost
+        hqp = Hqp("centred", 1.0, theta, theta / cost) if theta else None
+        return Record.at_centre(found, self._runner.name, hqp) if found.firm else None
 
     def _solve(self, trial: Trial, problem: Blocks, step: Step, record: Record) -> Reply:
         """One backend call; or, for a problem derived from the whole one, a pipeline of its own."""

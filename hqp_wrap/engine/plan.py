@@ -13,6 +13,7 @@ from ..linalg import matrices as mx
 from ..model.candidate import Candidate
 from ..model.deadline import Deadline
 from ..model.settings import Settings
+from ..proof.checks import Measured
 from ..result import Status
 from ..transform import Chain, Transform, theta
 from ..transform.correction import Correction
@@ -35,6 +36,8 @@ _CORRECTION_SHARE = 0.8
 _CENTRE_SHARE = 0.08  # a solve takes ten factorisations or more, so a slower one is of no use
 _SLOW_FACTORISATION = 0.045
 _KNOWN_TO_BE_QUICK = 0.25  # a Solver that has been this quick stops forking
+
+_IDLE = 1e-7  # a multiplier
 
 _RETRY = 1e-3  # times the usual tolerance
 _FINER = 0.1  # the same for the next step, after a solved one needed polish
@@ -109,16 +112,19 @@ class Plan(NamedTuple):
             if record.found.status != Status.UNDECIDED or self.deadline.expired:
                 return
 
-    def may_rest_at_centre(self, step: Step) -> bool:
-        """Whether this step of a loop would solve (6) next in any case, to make its HQP."""
+    def may_rest_at_centre(self, step: Step, last: Measured | None) -> bool:
+        """Whether (6) is worth solving first, in a loop whose matrices have stayed.
+
+        It is if the HQP needs it in any case, or if no inequality bound the `last` solution.
+        """
         settings, memory = self.settings, self.memory
-        return (
-            memory.theta is not None
-            and not (step.is_fresh or memory.start or settings.needs_centre)
-            and settings.method[0] == "hqp"
-            and self.runner.built_in
-            and "system" in vars(step.matrices)
-        )
+        if last is None or memory.start or not (memory.warm and self.runner.built_in):
+            return False
+        if settings.method[0] == "hqp":
+            return memory.theta is not None and "system" in vars(step.matrices)
+        _, _, z, z_box = last.point
+        is_idle = mx.largest(z) < _IDLE and mx.largest(z_box) < _IDLE
+        return is_idle and not self._isolates(step, self.runner)
 
     def _simplified(self, step: Step) -> Transform | None:
         far, sums = step.far_limits(), not self.settings.needs_centre and step.matrices.running_sums

@@ -62,11 +62,12 @@ class Record:
         self._unsolved: Hqp | None = None
 
     @classmethod
-    def at_centre(cls, found: Findings, backend: str, hqp: Hqp) -> "Record":
-        """The HQP's solution was plain to see: w = 0 and τ = 1."""
+    def at_centre(cls, found: Findings, backend: str, hqp: Hqp | None) -> "Record":
+        """The first attempt's answer was plain to see. For an HQP it is w = 0 and τ = 1."""
         record, message = cls(found), "not called: the solution of (6) meets every inequality"
+        method, strategy, tau = ("hqp", "single-hqp", 1.0) if hqp else ("direct", "original", None)
         record.attempts.append(
-            Attempt(backend, "hqp", "single-hqp", SOLVED, 0, 0.0, Status.OPTIMAL, 1.0, message)
+            Attempt(backend, method, strategy, SOLVED, 0, 0.0, Status.OPTIMAL, tau, message)
         )
         record._unsolved = hqp
         return record
