@@ -25,6 +25,9 @@ _DENSE_KKT = piqp.KKTSolver.dense_cholesky
 # An HQP is equilibrated already, and PIQP's own scaling is led astray by τ's dense column. When
 # it stalls on one, the iterate is as good for polish after 120 iterations as after 250.
 _FIRST_HQP = {"preconditioner_iter": 0, "max_iter": 120}
+# PIQP measures its errors more leniently than we do, and dividing by τ enlarges them. One more
+# iteration costs less than the polish that it saves. A loop learns this from its own steps.
+_FINER, _FINER_HQP, _FINEST = 0.1, 0.01, 1e-12
 # After a solved step, the next is likely as easy, and steps nearer the boundary save a third of
 # the iterations. If they fail, it is solved again with PIQP's defaults.
 _BOLD, _CAUTIOUS = {"tau": 0.999999, "max_iter": 30}, {"tau": 0.99, "max_iter": 250}
@@ -37,7 +40,7 @@ class Piqp:
     def __init__(self) -> None:
         self._solver: Any = None
         self._loaded: Blocks | None = None
-        self._mode, self._may_be_bold = (0.0, False), True
+        self._mode, self._may_be_bold = (0.0, False, False), True
 
     def solve(self, problem: Blocks, request: Request) -> Answer:
         if self._loaded is None or not self._update(problem):
@@ -58,7 +61,7 @@ class Piqp:
         return Answer(status, found.x, y, z, z_box, wasted + self._info.iter, name)
 
     def _run(self, request: Request, bold: bool) -> tuple[str, str]:
-        if (mode := (request.tol, bold)) != self._mode:
+        if (mode := (request.tol, bold, request.warm)) != self._mode:
             for key, value in (
                 _settings(request) | (_BOLD if bold else {}) | self._options
             ).items():
@@ -68,7 +71,7 @@ class Piqp:
 
     def _set_up(self, problem: Blocks, request: Request) -> None:
         self._options = options = dict(request.options)
-        self._mode = (request.tol, False)
+        self._mode = (request.tol, False, request.warm)
         if isinstance(chosen := options.get("kkt_solver"), str):
             chosen = options["kkt_solver"] = getattr(piqp.KKTSolver, chosen)
         # Each KKT solver belongs to one of PIQP's two classes, so the user's choice picks that.
@@ -124,14 +127,17 @@ def _settings(request: Request) -> dict[str, Any]:
     if request.own_settings:
         return {}
     is_first_hqp = request.homogeneous and not request.retry
+    tol = request.tol
+    if not (request.warm or request.retry):
+        tol = max(tol * (_FINER_HQP if request.homogeneous else _FINER), min(tol, _FINEST))
     return (
         _CAUTIOUS
         | (_FIRST_HQP if is_first_hqp else {})
         | {
-            "eps_abs": request.tol,
-            "eps_rel": request.tol,
-            "eps_duality_gap_abs": request.tol,
-            "eps_duality_gap_rel": request.tol,
+            "eps_abs": tol,
+            "eps_rel": tol,
+            "eps_duality_gap_abs": tol,
+            "eps_duality_gap_rel": tol,
             "iterative_refinement_always_enabled": request.retry,
         }
     )

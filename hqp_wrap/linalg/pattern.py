@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.sparse as sp
 
 from . import matrices as mx
 from .matrices import Indices, Matrix, Vector
@@ -27,22 +28,31 @@ class Stack:
     """Blocks one above the other, for any blocks with the same patterns as these."""
 
     def __init__(self, blocks: Sequence[Matrix]) -> None:
-        self._pattern = None
+        self._template = None
         if not mx.is_dense(blocks[0]):
-            rows, columns, _ = zip(*map(mx.triplets, blocks), strict=True)
-            starts = np.cumsum([0, *(block.shape[0] for block in blocks)])
-            rows = tuple(part + start for part, start in zip(rows, starts, strict=False))
-            shape = (int(starts[-1]), blocks[0].shape[1])
-            self._pattern = Pattern(np.concatenate(rows), np.concatenate(columns), shape)
-            self._transposed = self.filled(blocks).T
+            # Each column has the first block's entries, then the second's, and so on.
+            indptr = np.add.reduce([block.indptr.astype(np.intp) for block in blocks])
+            starts, first_row, places, rows = indptr[:-1], 0, [], []
+            for block in blocks:
+                counts = np.diff(block.indptr)
+                offsets = np.repeat(starts - block.indptr[:-1], counts)
+                places.append(offsets + np.arange(offsets.size))
+                rows.append(block.indices + first_row)
+                starts, first_row = starts + counts, first_row + block.shape[0]
+            self._order = np.empty(indptr[-1], dtype=np.intp)
+            self._order[np.concatenate(places)] = np.arange(indptr[-1])
+            parts = np.zeros(indptr[-1]), np.concatenate(rows)[self._order], indptr
+            self._template = sp.csc_matrix(parts, shape=(first_row, starts.size))
+            self._transposed = self._template.T
 
     def filled(self, blocks: Sequence[Matrix]) -> Matrix:
-        if self._pattern is None:
+        if self._template is None:
             return np.concatenate(blocks)
-        return self._pattern.filled(np.concatenate([block.data for block in blocks]))
+        values = np.concatenate([block.data for block in blocks])
+        return mx.with_values(self._template, values[self._order])
 
     def transposed(self, filled: Matrix) -> Matrix:
-        return filled.T if self._pattern is None else mx.with_values(self._transposed, filled.data)
+        return filled.T if self._template is None else mx.with_values(self._transposed, filled.data)
 
 
 class RowChoice:

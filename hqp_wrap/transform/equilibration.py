@@ -1,6 +1,7 @@
 """Factors that equilibrate rows and columns, and then bring x and the objective to size one."""
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..linalg import matrices as mx
 from ..linalg.matrices import Matrix, Vector
@@ -69,9 +70,11 @@ def _geometric_bits(
     rows = np.concatenate([rows, np.full(curved.size, m), np.full(sloped.size, m + 1)])
     columns = np.concatenate([columns, curved, sloped])
     bits = np.concatenate([bits, np.log2(curvature[curved]), np.log2(slope[sloped])])
-    pattern: Matrix = mx.from_triplets(
-        rows, columns, np.ones(bits.size), (m + 2, n), mx.is_dense(problem.P)
-    )
+    pattern: Matrix
+    if mx.is_dense(problem.P):
+        pattern = mx.from_triplets(rows, columns, np.ones(bits.size), (m + 2, n), dense=True)
+    else:  # a few products do not repay sorting the entries
+        pattern = sp.coo_matrix((np.ones(bits.size), (rows, columns)), (m + 2, n))
     transposed = pattern.T
     row_sums, column_sums = np.bincount(rows, bits, m + 2), np.bincount(columns, bits, n)
     row_counts = mx.or_one(pattern @ np.ones(n))
