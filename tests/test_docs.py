@@ -25,7 +25,7 @@ def test_the_guide_shows_what_the_commands_do(tmp_path, monkeypatch, capsys):
     guide = ROOT / "docs" / "guide.md"
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
-    command, shown = blocks(guide, "console")[0].split("\n", 1)
+    command, shown = blocks(ROOT / "README.md", "console")[0].split("\n", 1)
     main(shlex.split(command)[2:])
     assert capsys.readouterr().out == shown
     codes = [main(shlex.split(line)[1:]) for line in blocks(guide, "sh")[0].splitlines()]
