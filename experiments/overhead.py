@@ -38,7 +38,7 @@ def best_times(calls: dict[str, Callable[[], Any]]) -> dict[str, Any]:
 def main() -> None:
     settings = parser(__doc__, needs_data=True).parse_args()
     warnings.simplefilter("ignore")
-    rows = []
+    output, rows = Output(settings), []
     for path in sorted((settings.data / "maros_meszaros").glob("*.mat")):
         if (problem := hqp_wrap.read(path)).q.size < LEAST_VARIABLES:
             continue
@@ -48,8 +48,7 @@ def main() -> None:
         for label, keywords in SETTINGS.items():
             calls[label] = partial(hqp_wrap.solve, *blocks, backend="piqp", **keywords)
         rows.append({"problem": problem.name, **best_times(calls)})
-    output = Output(settings)
-    output.rows("overhead", rows)
+        output.rows("overhead", rows)
     table = []
     for label in SETTINGS:
         ratios = {row["problem"]: row[label] / row["bare"] for row in rows}
