@@ -52,7 +52,7 @@ def main() -> None:
     arguments.add_argument("--set", choices=TRUTH, action="append")
     arguments.add_argument("--backend", action="append")
     arguments.add_argument("--time-limit", type=float, default=1.0, help="for feasible sets")
-    arguments.add_argument("--time-limit-infeasible", type=float, default=5.0)
+    arguments.add_argument("--time-limit-infeasible", type=float, default=3.0)
     arguments.add_argument("--jobs", type=int, default=1)
     settings = arguments.parse_args()
     counts, values, optima = [], [], published(settings.data)

@@ -15,6 +15,7 @@ from ..backends.protocol import (
     Request,
 )
 from ..backends.runner import Runner
+from ..linalg import matrices as mx
 from ..model.blocks import Blocks
 from ..model.candidate import Candidate
 from ..model.deadline import Deadline
@@ -31,6 +32,7 @@ from .record import Findings, Hqp, Record
 BARE = "original-bare"
 _LOOKS_FEASIBLE = 1e-6  # a scaled violation at which the original problem is worth a solve
 _ZERO_TAU = 1e-6  # what a user of the plain HQP would take for zero; used for `claim` alone
+_RUNS_OFF = 1e3  # an equilibrated iterate this large may be on a ray
 _FIRMING = 3  # times the iterations that it took to pass at all
 _CLAIMS = {SOLVED: Status.OPTIMAL, INFEASIBLE: Status.INFEASIBLE, UNBOUNDED: Status.UNBOUNDED}
 
@@ -164,6 +166,18 @@ class _Watcher:
         # The findings, whether they are why it stopped, and the seconds that they took.
         self.state = record.found, False, 0.0
 
+    def _worth_polishing(self, candidate: Candidate, status: str) -> tuple[Candidate, ...]:
+        """The last iterate gets every kind of polish. One on the way gets the likely kinds."""
+        trial, step, record, _, _ = self._context
+        if status == LIMIT and candidate.ray is not None:
+            if mx.largest(candidate.ray / step.matrices.structure.scaling.columns) < _RUNS_OFF:
+                candidate = candidate._replace(ray=None)
+            if record.looks_feasible:
+                candidate = candidate._replace(farkas=None)
+        if trial.warm:  # after a feasible step, the next most likely has a solution too
+            return candidate._replace(farkas=None), candidate._replace(point=None, ray=None)
+        return (candidate,)
+
     def accept(self, answer: Answer, polish: bool) -> bool:
         if answer.x is None:
             return False
@@ -171,9 +185,7 @@ class _Watcher:
         candidate = trial.transform.back(_read(answer, trial, settings, rows))
         found = proving.check(step, candidate, self.state[0], settings.tol)
         if polish and settings.polish and not found.firm:
-            # After a feasible step, the next most likely has a solution too.
-            parts = (candidate._replace(farkas=None), candidate._replace(point=None))
-            for part in parts if trial.warm else (candidate,):
+            for part in self._worth_polishing(candidate, answer.status):
                 if not found.firm:
                     found = proving.polish(step, part, found, settings.tol, trial.deadline)
         iterations = answer.iterations or 0
