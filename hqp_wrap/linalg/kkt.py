@@ -38,7 +38,7 @@ class SaddleSystem:
             return
         primal, dual = shifts or (_SPARSE_SHIFT, _SPARSE_SHIFT)
         upper = upper_triangle(H, B)
-        lower, diagonal = upper.T, upper.data[upper.indptr[1:] - 1]
+        lower, diagonal = mx.transposed(upper), upper.data[upper.indptr[1:] - 1]
         self._apply = lambda v: upper @ v + lower @ v - diagonal * v
         shift = self._shift(primal, dual)
         if not self.m:  # with no zero block, the factorisation is stable without much of a shift

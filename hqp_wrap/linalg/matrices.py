@@ -17,6 +17,8 @@ Matrix: TypeAlias = Any  # a 2-D ndarray or a csc_matrix
 
 SMALL = 200  # variables; up to here, dense storage is quicker whatever the zeros
 
+_BY_COLUMNS, _BY_ROWS = sp.csc_matrix((0, 0)), sp.csr_matrix((0, 0))
+
 
 def is_dense(matrix: Matrix) -> bool:
     return isinstance(matrix, np.ndarray)
@@ -48,6 +50,26 @@ def stored(matrix: Matrix) -> Vector:
     return matrix.ravel("K") if is_dense(matrix) else matrix.data
 
 
+def compressed(values: Vector, rows: Any, starts: Any, height: int) -> Matrix:
+    """The CSC matrix with these arrays, which are taken as valid."""
+    kind = np.int32 if max(values.size, height, starts.size) < 2**31 else np.int64
+    arrays = values, rows.astype(kind, copy=False), starts.astype(kind, copy=False)
+    return _like(_BY_COLUMNS, *arrays, (height, starts.size - 1))
+
+
+def transposed(matrix: Matrix) -> Matrix:
+    """matrix.T, which shares its arrays."""
+    if is_dense(matrix):
+        return matrix.T
+    return _like(_BY_ROWS, matrix.data, matrix.indices, matrix.indptr, matrix.shape[::-1])
+
+
+def _like(empty: Matrix, values: Vector, indices: Any, starts: Any, shape: Any) -> Matrix:
+    matrix = with_values(empty, values)
+    matrix.indices, matrix.indptr, matrix._shape = indices, starts, shape
+    return matrix
+
+
 def zeros(shape: tuple[int, int], dense: bool) -> Matrix:
     return np.zeros(shape) if dense else sp.csc_matrix(shape)
 
@@ -56,7 +78,7 @@ def diagonal(values: Vector, dense: bool) -> Matrix:
     if dense:
         return np.diag(values)
     places = np.arange(values.size + 1, dtype=np.int32)
-    return sp.csc_matrix((values, places[:-1], places), shape=(values.size, values.size))
+    return compressed(values, places[:-1], places, values.size)
 
 
 def unit_rows(columns: Indices, signs: Vector | float, n: int, dense: bool) -> Matrix:
@@ -142,7 +164,7 @@ def part(matrix: Matrix, rows: Mask, columns: Mask) -> Matrix:
     kept = rows[matrix.indices] & np.repeat(columns, counts)
     ends = np.concatenate([[0], np.cumsum(kept)])[matrix.indptr[1:][columns]]
     parts = matrix.data[kept], (np.cumsum(rows) - 1)[matrix.indices[kept]], np.append(0, ends)
-    return sp.csc_matrix(parts, shape=(np.count_nonzero(rows), ends.size))
+    return compressed(*parts, int(np.count_nonzero(rows)))
 
 
 def filled_rows(matrix: Matrix) -> Mask:

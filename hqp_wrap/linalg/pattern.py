@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.sparse as sp
 
 from . import matrices as mx
 from .matrices import Indices, Matrix, Vector
@@ -42,8 +41,8 @@ class Stack:
             self._order = np.empty(indptr[-1], dtype=np.intp)
             self._order[np.concatenate(places)] = np.arange(indptr[-1])
             parts = np.zeros(indptr[-1]), np.concatenate(rows)[self._order], indptr
-            self._template = sp.csc_matrix(parts, shape=(first_row, starts.size))
-            self._transposed = self._template.T
+            self._template = mx.compressed(*parts, first_row)
+            self._transposed = mx.transposed(self._template)
 
     def filled(self, blocks: Sequence[Matrix]) -> Matrix:
         if self._template is None:

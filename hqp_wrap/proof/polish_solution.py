@@ -121,5 +121,5 @@ def _bound_multipliers(problem: Blocks, x: Vector, y: Vector, z: Vector) -> Vect
     """The z_box that makes the point exactly stationary."""
     gradient = problem.P @ x + problem.q
     for rows, multipliers in ((problem.A, y), (problem.G, z)):
-        gradient = gradient + rows.T @ multipliers if multipliers.size else gradient
+        gradient = gradient + mx.transposed(rows) @ multipliers if multipliers.size else gradient
     return -gradient

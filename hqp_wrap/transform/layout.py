@@ -1,7 +1,6 @@
 """Where τ's row and column go in an HQP's matrices. It is worked out once, and refilled."""
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..linalg import matrices as mx
 from ..linalg.matrices import Indices, Mask, Matrix, Vector
@@ -61,11 +60,11 @@ class Bordered:
 
 
 def with_empty_column(matrix: Matrix) -> Matrix:
-    m, n = matrix.shape
+    m = matrix.shape[0]
     if mx.is_dense(matrix):
         return np.asfortranarray(np.hstack([matrix, np.zeros((m, 1))]))
     indptr = np.append(matrix.indptr, matrix.indptr[-1])
-    return sp.csc_matrix((matrix.data, matrix.indices, indptr), shape=(m, n + 1))
+    return mx.compressed(matrix.data, matrix.indices, indptr, m)
 
 
 def bordered_hessian(P: Matrix, border: Vector | None, corner: float) -> Matrix:
@@ -85,4 +84,4 @@ def bordered_hessian(P: Matrix, border: Vector | None, corner: float) -> Matrix:
         last_rows, last_values = np.arange(n + 1, dtype=indices.dtype), np.append(border, corner)
     indptr = np.append(indptr, indptr[-1] + last_rows.size).astype(indices.dtype)
     parts = (np.concatenate([values, last_values]), np.concatenate([indices, last_rows]), indptr)
-    return sp.csc_matrix(parts, shape=(n + 1, n + 1))
+    return mx.compressed(*parts, n + 1)
