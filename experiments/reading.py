@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import highspy
+import numpy as np
 
 import hqp_wrap
 from hqp_wrap.files.writers import write_model
@@ -23,7 +24,7 @@ def by_highs(path: Path) -> None:
 
 
 def time_to_read(hours: int, folder: str, suffix: str) -> float:
-    return min(timed(hqp_wrap.read, Path(folder, f"{hours}{suffix}"))[0] for _ in range(3))
+    return timed(hqp_wrap.read, Path(folder, f"{hours}{suffix}"))[0]
 
 
 def refuse(path: Path) -> None:
@@ -40,9 +41,12 @@ def main() -> None:
             path = Path(folder, f"{HOURS}{suffix}")
             passes = [[timed(run, path)[0] for run in (hqp_wrap.read, by_highs)] for _ in range(7)]
             ours, theirs = map(min, zip(*passes, strict=True))
-            small, large = (
-                in_fresh_process(time_to_read, k * HOURS, folder, suffix) for k in (1, 10)
-            )
+            # One read a process: a second would find a small file's memory mapped already.
+            passes = [
+                [in_fresh_process(time_to_read, k * HOURS, folder, suffix) for k in (1, 10)]
+                for _ in range(3)
+            ]
+            small, large = np.min(passes, axis=0)
             growth = (f"{big / little:.1f}" for big, little in zip(large, small, strict=True))
             table.append(
                 [suffix, f"{ours:.2f} s", f"{theirs:.2f} s", f"{ours / theirs:.1f}", *growth]

@@ -111,12 +111,12 @@ def _headers(words: Words, starts: Indices, counts: Indices) -> list[tuple[int, 
     """A keyword opens a section only where no data line could look the same."""
     is_keyword = np.fromiter(map(_HEADERS.__contains__, map(str.upper, words.spellings)), bool)
     candidates = np.flatnonzero(is_keyword[words.ids[starts]])
-    is_name = np.array([words.text(starts[k]).upper() == "NAME" for k in candidates], dtype=bool)
-    is_cone = np.array(
-        [words.text(starts[k]).upper() == "CSECTION" for k in candidates], dtype=bool
-    )
+    any_length = [
+        k for k in np.flatnonzero(is_keyword) if words.spellings[k].upper() in ("NAME", "CSECTION")
+    ]
+    may_open = (counts[candidates] <= 2) | np.isin(words.ids[starts[candidates]], any_length)
     headers: list[tuple[int, str]] = []
-    for k in candidates[(counts[candidates] <= 2) | is_name | is_cone]:
+    for k in candidates[may_open]:
         name, current = words.text(starts[k]).upper(), headers[-1][1] if headers else "ENDATA"
         if name == "NAME":
             opens = current in ("ENDATA", "OBJSENSE", *SENSES)

@@ -34,7 +34,7 @@ def legal(names: Iterable[str], kind: str, comments: list[str]) -> list[str]:
 
 def restore(text: str, variables: list[str], rows: list[str]) -> None:
     """Put the user's names back, in a file that this package wrote."""
-    if text.startswith(HEADER, 2):
+    if text.startswith(HEADER, 2) and " stands for " in text:
         found = {(kind, written): name for kind, written, name in _RENAMED.findall(text)}
         for kind, names in (("variable", variables), ("row", rows)) if found else ():
             names[:] = [found.get((kind, name), name) for name in names]
