@@ -130,7 +130,10 @@ class Elastic:
         size: float,
         deadline: Deadline,
     ) -> tuple[Result, Vector | None]:
-        """The result, and how far each side moves. `size` is a guess at the distance."""
+        """The result, and how far each side moves. `size` is a guess at the distance.
+
+        If there are moves, the result's x has the problem's own variables.
+        """
         unit = ldexp(1.0, frexp(size)[1] // _UNIT_BITS * _UNIT_BITS)
         if self._norm == 2 and unit != self._unit:
             self._P, self._unit = (
@@ -159,15 +162,17 @@ class Elastic:
         for tie_break in (
             _TIE_BREAKS if is_spread and np.count_nonzero(self._real(slacks)) > 1 else ()
         ):
-            fewer = solved(tie_break)[1]
+            other, fewer = solved(tie_break)
             if fewer is not None and self._costs @ np.abs(fewer) <= distance * (1 + _SAME_DISTANCE):
-                slacks = fewer
+                result, slacks = other, fewer
                 break
         moves: Any = np.bincount(
             self._numbers, slacks if self._solving.by_simplex else self._real(slacks), sides.size
         )
-
-        return result, moves
+        assert result.x is not None
+        x = np.clip(0.0, constraints.problem.lb, constraints.problem.ub)
+        x[self._used] = result.x[: self._used.size]
+        return replace(result, x=x), moves
 
     def weights(self, proof: Certificate, constraints: Constraints) -> Vector:
         """A certificate's multipliers for the hard rows, or for a crossed pair of bounds."""

@@ -17,6 +17,7 @@ from ..problem import Problem, changed, with_row_multipliers
 from ..result import Result, Status
 from .elastic import Elastic, Solving
 from .subsystem import Subsystem, certificate_of, neighbourhood
+from .widening import Widening
 
 _ALL_OF_IT = 6000  # constraints; with more, only those around the conflicts are elastic
 _AROUND = 20  # times a conflict's size
@@ -24,9 +25,6 @@ _TRACE = 1e-6
 _MOST_LOCAL_ROUNDS = 8
 _MOST_KEPT = 8  # elastic problems
 _MET = 1e-9  # of the whole distance; a priority that moves less holds as it is
-# The least change leaves no room at all, so rounding can leave the problem infeasible. It is
-# then widened by these fractions, in turn.
-_WIDENINGS = (0.0, 1e-9, 1e-7, 1e-5)
 _FEASIBLE = (Status.OPTIMAL, Status.UNBOUNDED)
 
 
@@ -90,24 +88,22 @@ class Mender:
             mended = Constraints(_moved(constraints, moves), constraints)
             if not is_whole and (weights := self._cheap_proof(mended)) is not None:
                 continue
-            for widening in _WIDENINGS:
-                candidate = _moved(constraints, moves * (1 + widening))
+            assert result.x is not None
+            soft = region & np.logical_or.reduce(levels)
+            room = Widening(constraints, moves, result.x, region, soft, prices)
+            while True:
+                candidate = _moved(constraints, moves := room.moves)
                 result = self._mended.solve(candidate, deadline.share(0.8))
                 weights = mended.weights_in(result)
                 is_new = not is_whole and (weights is None or weights[~region].any())
-                if result.status in _FEASIBLE or is_new or deadline.expired:
+                is_done = result.status in _FEASIBLE or is_new or deadline.expired
+                if is_done or not room.widen(weights):
                     break
             if result.status in _FEASIBLE or not is_new:
                 break
         assert moves is not None
-        moves = moves * (1 + widening)
-        return Mend(
-            constraints,
-            candidate,
-            result,
-            moves,
-            float(np.linalg.norm(prices * moves, wishes.norm)),
-        )
+        distance = float(np.linalg.norm(prices * moves, wishes.norm))
+        return Mend(constraints, candidate, result, moves, distance)
 
     def _cheap_proof(self, constraints: Constraints) -> Vector | None:
         if self._session.settings.pins_the_route:
@@ -146,10 +142,10 @@ class Mender:
                 return Result(Status.UNDECIDED, result.message, attempts=result.attempts), None
             if not k and norm == 1 and elastic.is_too_large_for_simplex:
                 fewer = self._elastic(kept, levels[k] & (moves != 0), budgeted, prices, norm)
-                vertex = fewer.solve(
-                    constraints, constraints.sides, budgets, size, deadline.share(0.7)
-                )[1]
-                moves = moves if vertex is None else vertex
+                limit = deadline.share(0.7)
+                other, vertex = fewer.solve(constraints, constraints.sides, budgets, size, limit)
+                if vertex is not None:
+                    result, moves = other, vertex
             distance = float(prices @ np.abs(moves * levels[k]))
             if k and distance > _MET * size and norm == 2:  # the moves are then unique
                 fixed = fixed + moves * (1 + _MET)

@@ -1,7 +1,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 
 from experiments.dispatch import dispatch
 from experiments.explaining import in_highs
@@ -69,11 +69,20 @@ def by_highs(problem):
 
 @pytest.mark.parametrize("backend", [None, "piqp", "clarabel"])
 @given(seed=seeds)
+@example(seed=999999)  # its equalities undo the mend if they move any further
 def test_the_distance_is_that_of_highs(backend, seed):
     problem = in_other_units(with_certificate(seed), seed, decades=1)
     mend = relax(problem, backend=backend)
     assert mend.distance == pytest.approx(by_highs(problem), rel=1e-5)
     assert mend.result.status in ("optimal", "unbounded")
+
+
+@pytest.mark.parametrize("backend", [None, "piqp", "clarabel"])
+def test_a_small_conflict_beside_a_huge_one_is_mended_too(backend):
+    problem = Problem(None, [1, 1], np.eye(2), [0, 0], lb=[1e7, 1e-3])
+    mend = relax(problem, soft="G", backend=backend)
+    np.testing.assert_allclose(mend.problem.h, [1e7, 1e-3], rtol=1e-4)
+    assert_proved(mend.problem, mend.result, "optimal")
 
 
 @pytest.mark.parametrize("backend", [None, "piqp", "osqp"])
