@@ -50,7 +50,10 @@ class Section(NamedTuple):
 
 
 def without_comments(text: str) -> str:
-    return _COMMENT.sub("\n", "\n" + text)[1:] if "*" in text else text
+    if (last := text.rfind("*")) < 0:
+        return text
+    end = text.find("\n", last) + 1 or len(text)
+    return _COMMENT.sub("\n", "\n" + text[:end])[1:] + text[end:]
 
 
 def fixed_words(text: str) -> Words | None:

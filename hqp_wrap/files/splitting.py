@@ -14,11 +14,13 @@ _MIX = np.uint64(0x9E3779B97F4A7C15)
 _MASKS = np.array([2 ** (8 * length) - 1 for length in range(9)], dtype=np.uint64)
 _LONGEST = 2048  # bytes in a word; each eight of them take a pass
 _CHUNK = 2**18  # bytes; their arrays stay in the processor's cache
+_WORDS = 2**12  # spelt at a time, for the same reason
 
 
 def split(data: bytes) -> tuple[list[str], Indices, Indices] | None:
     """The distinct spellings, and each word's id and line. None if hashing fails."""
-    data = b"\0 " + data + b" " * 9
+    data = b"".join([b"\0 ", data, b" " * 9])
+    narrow = np.int32 if len(data) < 2**31 else np.intp  # fresh memory is much of the cost
     letters = np.frombuffer(data, np.uint8)
     eights = np.ndarray(letters.size - 7, "<u8", data, strides=(1,))
     parts, count, line = [], 0, 1
@@ -32,17 +34,26 @@ def split(data: bytes) -> tuple[list[str], Indices, Indices] | None:
         if not (grouped := _grouped(eights, starts + start, lengths)):
             return None
         first, groups = grouped
-        parts.append((starts[first] + start, lengths[first], groups + count, lines))
+        found = starts[first] + start, lengths[first], groups + count, lines
+        parts.append([part.astype(narrow) for part in found])
         count, line = count + first.size, line + breaks.size
     starts, lengths, groups, lines = map(np.concatenate, zip(*parts, strict=True))
+    del parts
     if not (grouped := _grouped(eights, starts, lengths)):
         return None
     first, ids = grouped
-    starts, lengths = starts[first], lengths[first] + 1  # with the space after each
-    places = np.repeat(starts - np.cumsum(lengths) + lengths, lengths)
-    joined = letters[places + np.arange(places.size)]
-    joined[np.cumsum(lengths) - 1] = 10
-    return joined[:-1].tobytes().decode().split("\n"), ids[groups[1:]], lines[1:]
+    spellings = []
+    for some in np.array_split(first, 1 + first.size // _WORDS):
+        spellings += _spelt(letters, starts[some], lengths[some])
+    return spellings, ids[groups[1:]], lines[1:]
+
+
+def _spelt(letters: Any, starts: Indices, lengths: Indices) -> list[str]:
+    lengths = lengths + 1  # with the space after each
+    ends = np.cumsum(lengths)
+    joined = letters[np.repeat(starts - ends + lengths, lengths) + np.arange(ends[-1])]
+    joined[ends - 1] = 10
+    return joined[:-1].tobytes().decode().split("\n")
 
 
 def _chunks(data: bytes) -> Iterator[tuple[int, int]]:
@@ -76,12 +87,13 @@ def _grouped(eights: Any, starts: Indices, lengths: Indices) -> tuple[Indices, I
         leader[order] = np.repeat(
             np.minimum.reduceat(order, runs), np.diff(runs, append=order.size)
         )
+    if (lengths[leader] != lengths).any():
+        return None
+    # With the other pieces equal, equal hashes leave the last no choice.
     spelt = np.zeros(keys.size, np.uint64)
-    for which, piece in pieces:
+    for which, piece in pieces[:-1]:
         spelt[which] = piece
-        if (spelt[leader[which]] != piece).any() or (
-            lengths[leader[which]] != lengths[which]
-        ).any():
+        if (spelt[leader[which]] != piece).any():
             return None
     is_first = leader == places
     return np.flatnonzero(is_first), (np.cumsum(is_first) - 1)[leader]
