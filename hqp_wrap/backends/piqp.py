@@ -27,7 +27,9 @@ _DENSE_KKT = piqp.KKTSolver.dense_cholesky
 _FIRST_HQP = {"preconditioner_iter": 0, "max_iter": 120}
 # PIQP measures its errors more leniently than we do, and dividing by τ enlarges them. One more
 # iteration costs less than the polish that it saves. A loop learns this from its own steps.
-_FINER, _FINER_HQP, _FINEST = 0.1, 0.01, 1e-12
+_FINER, _FINER_HQP = 0.1, 0.01
+# But PIQP stalls below the rounding of its residuals, and the one for τ has a term for every row.
+_FINEST, _ROUNDING_PER_TERM = 1e-12, 1e-15
 # After a solved step, the next is likely as easy, and steps nearer the boundary save a third of
 # the iterations. If they fail, it is solved again with PIQP's defaults.
 _BOLD, _CAUTIOUS = {"tau": 0.999999, "max_iter": 30}, {"tau": 0.99, "max_iter": 250}
@@ -62,9 +64,8 @@ class Piqp:
 
     def _run(self, request: Request, bold: bool) -> tuple[str, str]:
         if (mode := (request.tol, bold, request.warm)) != self._mode:
-            for key, value in (
-                _settings(request) | (_BOLD if bold else {}) | self._options
-            ).items():
+            settings = _settings(request, self._terms) | (_BOLD if bold else {})
+            for key, value in (settings | self._options).items():
                 setattr(self._solver.settings, key, value)
             self._mode = mode
         return _BY_STATUS[self._solver.solve().value]
@@ -77,9 +78,10 @@ class Piqp:
         # Each KKT solver belongs to one of PIQP's two classes, so the user's choice picks that.
         self._dense = mx.is_dense(problem.P) if chosen is None else chosen == _DENSE_KKT
         self._solver = piqp.DenseSolver() if self._dense else piqp.SparseSolver()
-        for key, value in (_settings(request) | options).items():
-            setattr(self._solver.settings, key, value)
         P, q, G, h, A, b, lb, ub = problem
+        self._terms = q.size + h.size + b.size
+        for key, value in (_settings(request, self._terms) | options).items():
+            setattr(self._solver.settings, key, value)
         self._finite, self._no_multipliers = np.isfinite([lb, ub]), np.zeros(q.size)
         self._is_bounded, h_l = self._finite.any(), None
         self._ranges = None if request.homogeneous or request.own_settings else Ranges.of(G)
@@ -123,13 +125,14 @@ class Piqp:
         return np.asfortranarray(mx.to_dense(matrix)) if self._dense else mx.to_sparse(matrix)
 
 
-def _settings(request: Request) -> dict[str, Any]:
+def _settings(request: Request, terms: int) -> dict[str, Any]:
     if request.own_settings:
         return {}
     is_first_hqp = request.homogeneous and not request.retry
     tol = request.tol
     if not (request.warm or request.retry):
-        tol = max(tol * (_FINER_HQP if request.homogeneous else _FINER), min(tol, _FINEST))
+        finest = min(tol, max(_FINEST, terms * _ROUNDING_PER_TERM))
+        tol = max(tol * (_FINER_HQP if request.homogeneous else _FINER), finest)
     return (
         _CAUTIOUS
         | (_FIRST_HQP if is_first_hqp else {})

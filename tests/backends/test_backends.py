@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from hqp_wrap import Answer, Problem, ProblemError, Request, Solver, solve
+from hqp_wrap import Answer, Problem, ProblemError, Request, Solver, homogenize, solve
 from hqp_wrap.backends import registry
 from hqp_wrap.batch.generated import cart_mpc
 from hqp_wrap.model.blocks import Blocks
@@ -153,6 +153,12 @@ def test_a_kkt_solver_gets_its_own_class_of_piqp(kkt_solver, problem, capfd):
     options = {"kkt_solver": getattr(piqp.KKTSolver, kkt_solver)}
     result = solve(problem, backend="piqp", options=options)
     assert [a.status for a in result.attempts] == ["solved"] and capfd.readouterr() == ("", "")
+
+
+def test_piqp_is_not_asked_for_less_than_the_rounding_of_a_long_hqp():
+    hqp = homogenize(cart_mpc(5000, 3.0, 1.5)).problem
+    answer = bare("piqp", hqp, Request(tol=1e-10, homogeneous=True))
+    assert answer.status == "solved" and answer.iterations < 40
 
 
 def test_the_last_try_is_the_bare_solver(monkeypatch):
