@@ -17,7 +17,7 @@ from ..engine.record import NOTHING
 from ..explain import verify
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
-from ..model.blocks import Blocks
+from ..model.blocks import Blocks, Units
 from ..model.candidate import Candidate
 from ..model.deadline import Deadline
 from ..problem import Problem, changed
@@ -26,6 +26,7 @@ from ..result import Certificate, Point, Result, Status
 
 ROW_NAME = "cut"
 _CANCELLED = 1e-9  # a sum this small beside its terms is taken for zero
+_ROUNDING = 1e-15  # of a variable's unit; an x* this small is the origin
 _EXACT = 1e-10  # as a tol: only rounding error is firm at this
 _POLISH_SHARE = 0.2
 _DUST = 1e-11  # of the gradient, in equilibrated units
@@ -87,22 +88,13 @@ def optimum_of(problem: Problem, **solving: Any) -> Point:
 
 
 def cut_at(problem: Problem, optimum: Point) -> Cut:
-    x, y, z, z_box = optimum
-    gradient, units = problem.P @ x + problem.q, _prepared(problem).checks.units
-    assert units is not None
-    # An interior-point solver leaves dust on the multipliers of idle constraints.
-    dust = _DUST * mx.largest(gradient * units.x)
-    sizes = units.rows[: y.size], units.rows[y.size :], units.x
-    y, z, z_box = (
-        v * (np.abs(v) * size >= dust) for v, size in zip((y, z, z_box), sizes, strict=True)
-    )
-    # This is Px* + q too. Written so, it has the multipliers as a certificate to the last digit.
-    g = -(problem.A.T @ y + problem.G.T @ z + z_box)
-    terms = mx.absolute(problem.P) @ np.abs(x) + np.abs(problem.q)
+    units, curvature = _units(problem), mx.absolute(problem.P)
+    (x, y, z, z_box), g = _without_dust(problem, optimum, units)
+    gradient, terms = problem.P @ x + problem.q, curvature @ np.abs(x) + np.abs(problem.q)
     # On a variable with no bound, the least noise in g would let the row be met far away.
     noise = np.maximum(_CANCELLED * terms, _OVER_ERROR * np.abs(gradient - g))
     g[np.abs(gradient) <= noise] = 0.0
-    if not g.any():
+    if (np.abs(g) <= _ROUNDING * (curvature @ units.x)).all():
         raise NoTwins("g is zero: no constraint holds the optimum back")
     scale, nearby = float(np.abs(g) @ np.abs(x)), float(np.abs(g) @ units.x)
     if scale <= _CANCELLED * nearby:
@@ -136,8 +128,8 @@ def _certificate(
     twin: Problem, problem: Problem, optimum: Point, cut: Cut, solving: dict[str, Any]
 ) -> Certificate | None:
     """The optimum's multipliers with a weight on the new row, or else what a solve finds."""
-    gradient = problem.P @ optimum.x + problem.q
-    z = np.append(optimum.z, gradient @ cut.g / (cut.g @ cut.g))
+    optimum, g = _without_dust(problem, optimum, _units(problem))
+    z = np.append(optimum.z, g @ cut.g / (cut.g @ cut.g))
     with np.errstate(all="ignore"):
         step = _prepared(twin)
         candidate, tol = Candidate(farkas=(optimum.y, z)), solving["tol"]
@@ -145,6 +137,26 @@ def _certificate(
         if found.certificate is None:
             found = proving.polish(step, candidate, found, tol, Deadline(solving["time_limit"]))
     return found.certificate or solve(twin, **solving).certificate
+
+
+def _without_dust(problem: Problem, optimum: Point, units: Units) -> tuple[Point, Vector]:
+    """An interior-point solver leaves dust on the multipliers of idle constraints.
+
+    Also Px* + q, written so that it has the rest of them as a certificate to the last digit.
+    """
+    x, y, z, z_box = optimum
+    dust = _DUST * mx.largest((problem.P @ x + problem.q) * units.x)
+    sizes = units.rows[: y.size], units.rows[y.size :], units.x
+    y, z, z_box = (
+        v * (np.abs(v) * size >= dust) for v, size in zip((y, z, z_box), sizes, strict=True)
+    )
+    return Point(x, y, z, z_box), -(problem.A.T @ y + problem.G.T @ z + z_box)
+
+
+def _units(problem: Problem) -> Units:
+    units = _prepared(problem).checks.units
+    assert units is not None
+    return units
 
 
 def _prepared(problem: Problem) -> Step:

@@ -9,6 +9,7 @@ import hqp_wrap
 from hqp_wrap import Problem, ProblemError, compare
 from hqp_wrap.batch import twins
 from hqp_wrap.cli import main
+from hqp_wrap.result import Point
 from tests.builders import assert_proved, in_other_units, with_solution
 from tests.samples import Scripted, feasible, infeasible, lie, seeds
 
@@ -60,6 +61,26 @@ def test_the_twins_are_the_margin_apart_in_any_units(seed):
 def test_an_optimum_at_the_origin_takes_its_scale_from_the_data():
     cut = cut_of(Problem(np.eye(2), [1000, 2000], lb=0))
     assert cut.level == pytest.approx(0, abs=1e-9) and 100 < cut.scale < 1e4
+
+
+def test_dust_on_nearly_parallel_rows_does_not_cost_the_certificate():
+    """A polynomial of degree 19 that stays above the sine at 1001 points."""
+    t, k = np.linspace(0, 1, 1001), np.arange(1, 21)
+    problem = Problem(np.diag(1 / k), 1 / k, G=-np.vander(t, 20, increasing=True), h=-np.sin(t))
+    optimum = twins.optimum_of(problem, **SOLVING)
+    cut = twins.cut_at(problem, optimum)
+    twin = cut.twin(problem, 1e-3, feasible=False)
+    proof = twins._certificate(twin, problem, optimum, cut, SOLVING)
+    assert (proof.z >= 0).all()
+    assert twin.G.T @ proof.z == pytest.approx(0, abs=1e-12 * proof.z.max())
+    assert twin.h @ proof.z / proof.z[-1] == pytest.approx(-1e-3 * cut.scale, rel=1e-4)
+
+
+def test_rounding_at_the_origin_is_no_gradient():
+    problem, zero = Problem(np.eye(2), [0, 0], A=[[1, -1]], b=[0]), np.zeros(2)
+    optimum = Point(np.array([1e-20, -1e-20]), np.array([-1e-20]), zero[:0], zero)
+    with pytest.raises(twins.NoTwins, match="g is zero"):
+        twins.cut_at(problem, optimum)
 
 
 def test_what_cannot_be_cut_is_left_out_with_its_reason(write):
