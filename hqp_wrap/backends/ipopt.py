@@ -139,6 +139,8 @@ class Ipopt:
             "sb": "yes",
             "option_file_name": "",  # or a stray ipopt.opt would change the run
             "mehrotra_algorithm": self.mehrotra,
+            # Restoration follows a failed solve, and its corrector would read a null predictor.
+            "resto.mehrotra_algorithm": "no",
             "hessian_constant": "yes",
             "jac_c_constant": "yes",
             "jac_d_constant": "yes",
