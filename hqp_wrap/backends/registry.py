@@ -21,6 +21,7 @@ FIRST_ORDER = ("osqp",)
 # Sparse interior-point methods take a bounded number of factorisations, and OSQP and SCS look
 # at the clock. The others can take any time.
 PREDICTABLE = ("piqp", "osqp", "iipm", "ipopt", "ipopt-mehrotra", "clarabel", "scs")
+WITHOUT_CLOCK = ("piqp", "proxqp", "quadprog")
 
 
 class Entry(NamedTuple):

@@ -30,6 +30,7 @@ _DEFAULT_BACKEND_SHARE = 0.7
 _FALLBACK_SHARE = 0.9
 _EARLIER_METHOD_SHARE = {"hqp": 0.42, "direct": 0.8}
 _UNBROKEN_SHARE = 0.95  # ADMM is stopped once it is feasible, and loses all by starting again
+_LAST_CHANCE_SHARE = 0.9
 _SIMPLIFIED_SHARE = 0.6
 _POLISH_SHARE = 0.3
 _CORRECTION_SHARE = 0.8
@@ -174,7 +175,10 @@ class Plan(NamedTuple):
                     continue
                 tried.add(name)
                 warm, (transform, hqp) = self.memory.warm and not record.attempts, form
-                where = runner, window.share(share), isolate, self.patience
+                deadline = window.share(share)
+                if isolate and self._is_last_chance(deadline):
+                    deadline = self.deadline.share(_LAST_CHANCE_SHARE)
+                where = runner, deadline, isolate, self.patience
                 yield Trial(
                     name,
                     transform,
@@ -195,6 +199,11 @@ class Plan(NamedTuple):
                 last = record.attempts[-1]
                 if isolate and last.status == LIMIT and last.iterations is None:
                     too_short = last.seconds
+
+    def _is_last_chance(self, deadline: Deadline) -> bool:
+        """Whether a solver killed then would leave no iterate, and too little time to try again."""
+        has_no_clock = self.settings.backend in registry.WITHOUT_CLOCK
+        return has_no_clock and not self.role and 2 * deadline.remaining > self.deadline.remaining
 
     def _corrections(self, step: Step, record: Record, runner: Runner) -> Iterator[Trial]:
         """For a verdict that is not firm, and for as long as its objective keeps moving."""

@@ -95,3 +95,27 @@ def test_a_solver_with_no_clock_is_stopped(monkeypatch):
     monkeypatch.setattr("hqp_wrap.backends.piqp.Piqp.solve", lambda *_: time.sleep(600))
     result = solve(cart_mpc(200, 3.0, 1.0), backend="piqp", time_limit=1)
     assert result.status == "undecided" and "time limit" in result.message
+
+
+@pytest.mark.parametrize(
+    ("backend", "method", "share"),
+    [
+        ("piqp", "hqp", 0.9),
+        ("piqp", ("direct", "hqp"), 0.9),
+        ("piqp", ("hqp", "direct"), 0.42 * 0.8),
+        ("clarabel", "hqp", 0.8),
+        (None, ("direct", "hqp"), 0.7 * 0.8 * 0.87),
+    ],
+)
+def test_time_is_held_back_only_for_an_attempt_that_could_follow(
+    monkeypatch, backend, method, share
+):
+    allowed = []
+
+    def run_here(deadline, solve):
+        allowed.append(deadline.remaining)
+        return solve()
+
+    monkeypatch.setattr("hqp_wrap.engine.calling._isolated", run_here)
+    result = solve(cart_mpc(200, 3.0, 1.0), backend=backend, method=method, time_limit=1e5)
+    assert result.status == "optimal" and allowed[0] == pytest.approx(share * 1e5, rel=1e-2)
