@@ -46,8 +46,8 @@ def in_pulp(path: Path) -> Export:
     import pulp
 
     model = pulp.LpProblem("stock")
-    stock = [pulp.LpVariable(f"stock_{t}", 0) for t in range(PERIODS)]
-    bought = [pulp.LpVariable(f"bought_{t}", 0, 10) for t in range(PERIODS)]
+    stock = [model.add_variable(f"stock_{t}", 0) for t in range(PERIODS)]
+    bought = [model.add_variable(f"bought_{t}", 0, 10) for t in range(PERIODS)]
     model += pulp.lpSum(stock) + 2 * pulp.lpSum(bought)
     for t in range(1, PERIODS):
         model += stock[t] == stock[t - 1] + bought[t] - DEMAND[t], f"balance_{t}"

@@ -1,6 +1,6 @@
 """The part that all adapters share: from two-sided rows and names to a Problem."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -46,19 +46,22 @@ def check_continuous(integers: Sequence[str], relax_integers: bool) -> None:
 
 
 def by_identity(
-    rows: Sequence[Any], variables: Sequence[Any], parts: Callable[[Any], Any] = lambda _: None
+    rows: Sequence[Any],
+    variables: Sequence[Any],
+    parts: Callable[[Any], Any] = lambda _: None,
+    key: Callable[[Any], Hashable] = id,
 ) -> Origin:
     """For a tool with an object for each element. `parts` gives the elements of a container."""
-    places: dict[int, tuple[list[int], list[int]]] = {}
+    places: dict[Hashable, tuple[list[int], list[int]]] = {}
 
     def locate(item: Any) -> tuple[list[int], list[int]] | None:
         if not places:
             for kind, objects in enumerate((rows, variables)):
                 for k, element in enumerate(objects):
-                    places.setdefault(id(element), ([], []))[kind].append(k)
-        if id(item) in places or (elements := parts(item)) is None:
-            return places.get(id(item))
-        found = [places[id(element)] for element in elements if id(element) in places]
+                    places.setdefault(key(element), ([], []))[kind].append(k)
+        if key(item) in places or (elements := parts(item)) is None:
+            return places.get(key(item))
+        found = [places[key(element)] for element in elements if key(element) in places]
         return [k for part in found for k in part[0]], [k for part in found for k in part[1]]
 
     return Origin(rows.__getitem__, variables.__getitem__, locate)

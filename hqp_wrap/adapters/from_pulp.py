@@ -1,37 +1,54 @@
-"""PuLP's LpProblem."""
+"""PuLP's LpProblem. From version 4, its variables and constraints are handles, made anew on use."""
 
-from typing import Any
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
+import pulp
 import scipy.sparse as sp
 
 from ..errors import ProblemError
 from ..problem import Problem
 from .assembly import assembled, bounds_of, by_identity, check_continuous
 
-_MAXIMIZE = -1
+
+class _Parts(NamedTuple):
+    """`column_key` tells variables apart, and `key` any of the user's objects."""
+
+    variables: list[Any]
+    rows: list[Any]
+    row_names: list[str]
+    ordered_sets: list[Any]
+    column_key: Callable[[Any], Hashable] = id
+    key: Callable[[Any], Hashable] = id
 
 
 def convert(model: Any, relax_integers: bool) -> Problem:
-    if sets := [*model.sos1, *model.sos2]:
-        raise ProblemError(f"the special ordered set {sets[0]} has no place in a QP")
-    variables = list(model.variables())
-    check_continuous([v.name for v in variables if v.cat != "Continuous"], relax_integers)
-    named = model._constraints if hasattr(model, "_constraints") else model.constraints
-    rows, column_of = list(named.values()), {id(v): j for j, v in enumerate(variables)}
-    columns = [column_of[id(v)] for row in rows for v in row.keys()]  # noqa: SIM118
-    values = np.array([value for row in rows for value in row.values()], dtype=float)
-    starts = np.cumsum([0, *map(len, rows)])
+    parts = _objects(model) if hasattr(model, "sos1") else _handles(model)
+    variables, rows, row_names, ordered_sets, column_key, key = parts
+    if ordered_sets:
+        raise ProblemError(f"the special ordered set {ordered_sets[0]} has no place in a QP")
+    if model.isMIP():
+        check_continuous([v.name for v in variables if v.cat != pulp.LpContinuous], relax_integers)
+    column_of = {column_key(v): j for j, v in enumerate(variables)}
+    columns, values, starts = [], [], [0]
+    for row in rows:
+        for variable, value in row.items():
+            columns.append(column_of[column_key(variable)])
+            values.append(value)
+        starts.append(len(values))
     senses = np.array([row.sense for row in rows])  # −1 for ≤, and 1 for ≥
     sides = 0.0 - np.array([row.constant for row in rows], dtype=float)
     costs, objective = np.zeros(len(variables)), model.objective
     for variable, cost in objective.items() if objective is not None else ():
-        costs[column_of[id(variable)]] = cost
+        costs[column_of[column_key(variable)]] = cost
     return assembled(
         (None, costs, getattr(objective, "constant", 0.0)),
-        model.sense == _MAXIMIZE,
+        model.sense == pulp.LpMaximize,
         (
-            sp.csr_matrix((values, columns, starts), shape=(len(rows), len(variables))),
+            sp.csr_matrix((values, columns, starts), (len(rows), len(variables)), dtype=float),
             np.where(senses < 0, -np.inf, sides),
             np.where(senses > 0, np.inf, sides),
         ),
@@ -39,6 +56,32 @@ def convert(model: Any, relax_integers: bool) -> Problem:
             bounds_of([v.lowBound for v in variables], -np.inf),
             bounds_of([v.upBound for v in variables], np.inf),
         ),
-        ([v.name for v in variables], list(named)),
-        by_identity(rows, variables),
+        ([v.name for v in variables], row_names),
+        by_identity(rows, variables, key=key),
     )
+
+
+def _objects(model: Any) -> _Parts:
+    named = model._constraints if hasattr(model, "_constraints") else model.constraints
+    sets = [*model.sos1, *model.sos2]
+    return _Parts(list(model.variables()), list(named.values()), list(named), sets)
+
+
+def _handles(model: Any) -> _Parts:
+    rows = model.constraints()
+    names, sets = [row.name for row in rows], [name for _, name, _ in model._model.sos_export()]
+    return _Parts(model.variables(), rows, names, sets, attrgetter("id"), _Names(model))
+
+
+@dataclass
+class _Names:
+    """It holds the model, without which a handle is dead."""
+
+    model: Any
+
+    def __call__(self, item: Any) -> Hashable:
+        if isinstance(item, pulp.LpVariable):
+            return "variable", item.name
+        # The user holds the expression that was added, and the model a copy with its name.
+        is_row = isinstance(item, pulp.LpConstraint | pulp.LpAffineExpression)
+        return ("row", item.name) if is_row and item.sense is not None else None

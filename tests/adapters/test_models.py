@@ -1,5 +1,6 @@
 """Each modelling tool's models, against the matrices that went in and in the tool's own terms."""
 
+import gc
 import pickle
 
 import cvxpy as cp
@@ -13,6 +14,7 @@ import pytest
 from hqp_wrap import ProblemError, as_problem, conflict, conflicts, relax, solve, verify
 from tests import tools
 
+HAS_HANDLES = int(pulp.__version__.split(".")[0]) >= 4
 BUILDERS = [tools.in_cvxpy, tools.in_pyomo, tools.in_pulp, tools.in_linopy, tools.in_highs]
 DEMAND = [5.0, 12.0, 7.0]
 
@@ -84,14 +86,40 @@ def test_everything_is_in_the_models_own_terms(build, element):
     (found,) = conflicts(model)
     assert [member.name for member in found.members] == [f"need{element}", f"make{element}"]
     for member, source in zip(found.members, (need, make), strict=True):
-        assert member.source is source or (
-            build is short_in_highs and member.source.index == source.index
+        assert (
+            member.source is source
+            or (build is short_in_highs and member.source.index == source.index)
+            or (build is short_in_pulp and HAS_HANDLES and member.source.name == source.name)
         )
     assert f"make{element} >= 12" in str(found) and verify(model, found)
     assert "12 -> 10" in str(relax(model, soft=need))
     assert "10 -> 12" in str(relax(model, priorities=[make, need]))
     assert [member.kind for member in conflict(model, given=[need]).members] == ["ub"]
     assert pickle.loads(pickle.dumps(found)).members == found.members
+
+
+def test_pulp_integers_ordered_sets_and_a_model_that_is_gone():
+    def built():
+        m = pulp.LpProblem()
+        make = getattr(m, "add_variable", pulp.LpVariable)
+        x, on = make("x", 0, 4), make("on", 0, 1, "Integer")
+        m += x + on >= 6
+        return m, x
+
+    with pytest.raises(ProblemError, match=r"integer variables \(on\)"):
+        solve(built()[0])
+    problem = as_problem(built()[0], relax_integers=True)
+    gc.collect()
+    row, *bounds = conflict(problem).members
+    assert row.source.constant == -6 and {b.source.name for b in bounds} == {"x", "on"}
+    assert "6 -> 5" in str(relax(problem, soft=row.source))
+    m, x = built()
+    if HAS_HANDLES:
+        m.add_sos_group(pulp._rustcore.SosKind.Sos1, "s", {x: 1})
+    else:
+        m.sos1["s"] = {x: 1}
+    with pytest.raises(ProblemError, match="special ordered set s "):
+        as_problem(m, relax_integers=True)
 
 
 def test_pyomo_fixed_variables_ranges_blocks_and_inactive_parts():
