@@ -13,6 +13,8 @@ from .mps_lines import BLANK, QUADRATIC, SENSES, UNSUPPORTED, Section
 from .words import Words, fail, note, numbered, quoted, repeats
 
 _SENSE_IN_A_COMMENT = re.compile(r"\*SENSE: ?(\w+)")
+# PuLP 4 writes 1.000000000000e0 where earlier versions write 1.000000000000e+00.
+_NUMBER_BY_PULP_4 = re.compile(r"\.\d{12}e(?:\d|-\d\b)")
 _FIXED_HINT = ". The fields do not fit free format, so the file was read as fixed-format MPS"
 _OBJECTIVE, _FREE, _UNDEFINED = -3, -2, -1
 _WITH_VALUE, _WITHOUT_VALUE = ("UP", "LO", "FX", "LI", "UI"), ("FR", "MI", "PL", "BV")
@@ -38,6 +40,9 @@ def parse(text: str, notes: list[str]) -> Draft:
     ):
         with suppress(ProblemError):
             draft = _Reader(words, False, _FIXED_HINT).read(maximize)
+    if maximize and "OBJSENS" not in text and _NUMBER_BY_PULP_4.search(text):
+        draft.costs = draft.costs._replace(values=-draft.costs.values)
+        note(notes, [1], "PuLP 4 negates the costs of a maximum, so they are negated back")
     notes += draft.notes
     draft.notes = notes
     return draft

@@ -27,6 +27,12 @@ def mps(*changes):
     return text
 
 
+def as_by_pulp(*costs):
+    """Maximise −2u − 3v, with the costs as given."""
+    changes = zip(("cost 2", "cost 3"), (f"cost {cost}" for cost in costs), strict=True)
+    return mps(("NAME", "*SENSE:Maximize\nNAME"), *changes)
+
+
 def lp(objective="2 u + 3 v", row="need: u + v >= 5", rest="Bounds\n u <= 4\n"):
     return f"Minimize\n {objective}\nSubject To\n {row}\n{rest}End\n"
 
@@ -55,6 +61,8 @@ READ_IN_SILENCE = [
     (11, mps((" v ", " $v "), ("need", "$need"))),
     (18, mps(("need 5", "need 5 cost -7"))),
     (-5, mps(("NAME", "*SENSE:Maximize\nNAME"), ("cost 2", "cost -1"), ("cost 3", "cost -1"))),
+    (-11, as_by_pulp("-2.000000000000e+00", "-3.000000000000e+00")),
+    (-1.1, as_by_pulp("-2.000000000000e-01", "-3.000000000000e-01")),
     (21, mps(("ROWS", "OBJSENSE Maximize\nROWS"), ("BOUNDS", "RANGES\n r need -2\nBOUNDS"))),
     (6, mps((" G ", " E "), ("BOUNDS", "RANGES\n r need -2\nBOUNDS"))),
     (11, mps((" G need", "LAZYCONS\n G need"))),
@@ -90,6 +98,7 @@ def test_what_the_writer_meant(write, value, text):
         (11, mps((" u cost 2 need 1", " u cost 2"), ("RHS", " u need 1\nRHS")), "line 8 .*apart"),
         (12, mps(("ENDATA", " UP lim u 3\nENDATA")), "line 12 .*second upper bound"),
         (16, mps(("u 4", "u -1")), "line 11 .*negative upper bound"),
+        (-11, as_by_pulp("2.000000000000e0", "3.000000000000e0"), "line 1: PuLP 4"),
         (11, lp() + "x >= 3\n", "line 8: what follows End"),
         (15, lp(rest="User Cuts\n v >= 9\nBounds\n u = 0\n"), "line 5: user cuts"),
     ],

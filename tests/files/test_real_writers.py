@@ -8,7 +8,7 @@ import pytest
 from hqp_wrap import read
 from tests import tools
 
-pytestmark = pytest.mark.filterwarnings("error::hqp_wrap.ReadWarning")
+pytestmark = pytest.mark.filterwarnings("error::hqp_wrap.ReadWarning", "ignore:.*PuLP 4 negates")
 
 
 def by_pulp(model, path):
