@@ -59,7 +59,7 @@ class Search:
         self._shrink_by_lp(self.weights != 0, explore=False)
         most = max(
             _AROUND * int(np.count_nonzero(self.weights)),
-            _ALL_OF_IT * (self._active.sum() <= _ALL_OF_IT),
+            _ALL_OF_IT * (int(self._active.sum()) <= _ALL_OF_IT),
         )
         self._shrink_by_lp(
             neighbourhood(self._constraints, self.weights != 0, self._active, most), explore=True

@@ -46,7 +46,7 @@ class Support:
 
     def certificates(self, like: Vector) -> Blocks:
         """The polyhedron, with no costs yet. The known certificate `like` sets its size."""
-        margin, k = -(self.sides @ like) / like.max(), self.numbers.size
+        margin, k = -float(self.sides @ like / like.max()), self.numbers.size
         A = mx.stack(
             [self.rows.T.tocsc(), mx.to_sparse(self.sides[None, :] / min(margin, 1.0) ** 0.5)]
         )

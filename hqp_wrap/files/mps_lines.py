@@ -94,7 +94,7 @@ def sections(words: Words, has_dollars: bool, notes: list[str]) -> Iterator[Sect
     last = ends[1] if ends[1:] and after[0] in QUADRATIC else ends[0]
     note(notes, words.lines[starts[last + 1 :]], "what follows ENDATA is ignored")
     headers = [(k, name) for k, name in headers if k <= last]
-    for k in np.setdiff1d(np.flatnonzero(counts[:last] == 1), [k for k, _ in headers]):
+    for k in np.setdiff1d(np.flatnonzero(counts[:last] == 1), [k for k, _ in headers]).tolist():
         before, name = max((header for header in headers if header[0] < k), default=(k, ""))
         if not (before == k - 1 and name in ("NAME", "OBJNAME", "OBJSENSE", "OBJSENS")):
             fail(

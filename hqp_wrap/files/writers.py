@@ -131,7 +131,9 @@ class _Model:
         yield "End"
 
     def _curvature(self) -> list[tuple[str, str, float]]:
-        entries = zip(*mx.triplets(sp.tril(self.problem.P, format="csc")), strict=True)
+        entries = zip(
+            *mx.triplets(sp.tril(sp.csc_matrix(self.problem.P), format="csc")), strict=True
+        )
         return [(self.names[j], self.names[i], value) for i, j, value in entries if value]
 
 

@@ -57,7 +57,11 @@ P, Q, ROW = (
 @pytest.mark.parametrize(
     ("solver", "matrix", "keywords"),
     [
-        ("osqp", sp.triu(P, format="csc"), {"raise_error": True, "eps_abs": 1e-9, "eps_rel": 1e-9}),
+        (
+            "osqp",
+            sp.csc_matrix(np.triu(P)),
+            {"raise_error": True, "eps_abs": 1e-9, "eps_rel": 1e-9},
+        ),
         ("clarabel", np.triu(P), {}),
         ("highs", np.tril(P), {}),
         ("proxqp", np.tril(P), {}),

@@ -54,7 +54,7 @@ class MehrotraRule:
 
 
 def _pushed_inside(values: Vector) -> Vector:
-    return values + max(-1.5 * values.min(), 0.0) + 1.0
+    return values + max(-1.5 * float(values.min()), 0.0) + 1.0
 
 
 def _distance_to_boundary(iterate: Iterate, step: Iterate) -> float:
