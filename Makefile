@@ -1,4 +1,5 @@
 PYTHON ?= python3
+VENV ?= .venv
 
 .PHONY: demo test test-lowest lint paper
 
@@ -6,8 +7,8 @@ PYTHON ?= python3
 demo: .venv-demo/.installed
 	.venv-demo/bin/python examples/demo.py
 
-test: .venv/.installed
-	.venv/bin/python -m pytest -q -n 2
+test: $(VENV)/.installed
+	$(VENV)/bin/python -m pytest -q -n 2
 
 # Every dependency at its lower bound, with the last patch where the bound names none.
 # cvxpy needs a later NumPy and SciPy, so it goes second.
@@ -22,14 +23,14 @@ test-lowest:
 	$(LOWEST) -m pip install -q -c .venv-lowest/other-pins -e ".[cvxpy]" "numpy==2.0.*" "scipy==1.13.*"
 	$(LOWEST) -m pytest -q -n 2 $(WITH_CVXPY)
 
-lint: .venv/.installed
-	.venv/bin/ruff check .
-	.venv/bin/ruff format --check .
-	.venv/bin/mypy
-	.venv/bin/lint-imports
+lint: $(VENV)/.installed
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports
 
-paper: .venv/.installed
-	.venv/bin/python -m experiments.section5
+paper: $(VENV)/.installed
+	$(VENV)/bin/python -m experiments.section5
 
 .venv-demo/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv-demo
@@ -39,4 +40,11 @@ paper: .venv/.installed
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	.venv/bin/python -m pip install -q -e ".[dev]"
+	touch $@
+
+# With conda-forge's build of IPOPT, which loads only under conda-forge's Python.
+.venv-conda/.installed: pyproject.toml
+	rm -rf .venv-conda
+	micromamba create -y -q -p "$(CURDIR)/.venv-conda" -c conda-forge python=3.12 "cyipopt>=1.7" pip
+	.venv-conda/bin/python -m pip install -q -e ".[ipopt,solvers,exact,cvxpy,dask,matlab,plot,test,lint]"
 	touch $@
