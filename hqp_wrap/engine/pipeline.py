@@ -78,10 +78,8 @@ class Pipeline:
                 self._inner, spent, step = None, record.attempts, Step.fresh(data, convexity)
                 record = self._decide(step, plan)
                 record.attempts[:0] = spent
-            # Worth a factorisation where it is cheap, but not at every step of a control loop.
-            is_cheap = earlier is None and data.q.size <= mx.SMALL and not self._role
-            if is_cheap and record.found.status == Status.OPTIMAL and self.settings.polish:
-                record.found = proving.sharpen(step, record.found, self.settings.tol)
+            if earlier is None and not self._role:  # a control loop has no time for it
+                record.found = plan.sharpened(step, record.found)
         self._step, self._last = step, record.found.best
         if record.entries or memory.start:
             self._memory = memory.after(record, perf_counter() - start)

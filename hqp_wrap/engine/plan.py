@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from math import inf
 from typing import NamedTuple
 
@@ -144,6 +145,18 @@ class Plan(NamedTuple):
             return proving.polish(step, candidate, found, self.settings.tol, deadline)
 
         return isolation.within(deadline, polish, found) if trial.isolate else polish()
+
+    def sharpened(self, step: Step, found: Findings) -> Findings:
+        """Worth a factorisation where that is cheap, or where x may be well off."""
+        tol = self.settings.tol
+        if not (found.status == Status.OPTIMAL and self.settings.polish):
+            return found
+        if step.data.q.size > mx.SMALL and not proving.hides_an_error(step, found, tol):
+            return found
+        deadline = self.deadline.share(_POLISH_SHARE)
+        sharpen = partial(proving.sharpen, step, found, tol, deadline)
+        isolate = isolation.may_overrun(step.matrices.cost, deadline)
+        return isolation.within(deadline, sharpen, found) if isolate else sharpen()
 
     def _strategies(
         self, step: Step, record: Record, runner: Runner, methods: tuple[str, ...], limit: Deadline

@@ -13,7 +13,7 @@ from ..model.deadline import Deadline
 from ..proof import convexity, tolerances
 from ..proof.checks import Measured
 from ..proof.polish_cones import polished_certificates, polished_rays
-from ..proof.polish_solution import polished_solutions, sharpened
+from ..proof.polish_solution import polished_solutions, sharpened, unsettled
 from ..result import Certificate, Status
 from ..transform.unboundedness import FeasiblePoint
 from .prepared import Step
@@ -21,6 +21,7 @@ from .record import NOTHING, Findings
 
 _LARGEST_CREDIBLE_X = 1e2  # w/τ blows up on an infeasible problem, which must not excuse it
 _WORTH_POLISHING = 1e-2  # a scaled violation above this hides the active set
+_VISIBLE = 100  # times `tol`, in the user's units
 
 
 def check(step: Step, candidate: Candidate, found: Findings, tol: float) -> Findings:
@@ -63,15 +64,26 @@ def polish(
     return found
 
 
-def sharpen(step: Step, found: Findings, tol: float) -> Findings:
+def hides_an_error(step: Step, found: Findings, tol: float) -> bool:
+    """Whether x may be well off, as it can be behind a small relative gap in a large objective.
+
+    Not in an LP, which always has a solution with no constraint only just active.
+    """
+    if found.best is None or not mx.stored(step.data.P).any():
+        return False
+    return unsettled(step.data, found.best.point) > _VISIBLE * tol
+
+
+def sharpen(step: Step, found: Findings, tol: float, deadline: Deadline) -> Findings:
     """A proved solution, replaced by a more exact one if that passes too."""
     assert found.best is not None
-    point = step.inward(Candidate(found.best.point)).point
+    start = step.inward(Candidate(found.best.point)).point
     with suppress(FactorizationError):
-        if point and (point := sharpened(step.scaled, point)):
+        for point in sharpened(step.scaled, start, deadline) if start else ():
             sharper = check(step, step.back(Candidate(point)), NOTHING, tol)
-            if sharper.status == found.status and sharper.best:
-                return sharper if sharper.best.doubt <= found.best.doubt else found
+            is_no_worse = sharper.firm or (sharper.best and sharper.best.doubt <= found.best.doubt)
+            if sharper.status == found.status and is_no_worse:
+                return sharper
     return found
 
 

@@ -1,6 +1,7 @@
 """Solutions: guess the active constraints, and solve the KKT equations on them."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..model.blocks import Blocks
 from ..model.deadline import Deadline
 from ..result import Point
 
-_ROUNDS = 6
+_ROUNDS, _FIRST_ROUNDS, _SHARPENING_ROUNDS = 6, 2, 3
 _UNSETTLED = 1e-7  # a slack and its multiplier both above this
 _SOLVED = 1e-13
 _LEAST_FREEDOM = 1e-9
@@ -23,9 +24,36 @@ def polished_solutions(problem: Blocks, point: Point, deadline: Deadline) -> Ite
     x, y, z, z_box = point
     z = np.maximum(z, 0.0)
     inside = np.clip(x, problem.lb, problem.ub)
-    active, lower, upper = guessed = _guess_active(problem, x, z, z_box)
-    fixed = problem.lb == problem.ub
-    for round_number in range(_ROUNDS):
+    faces = _on_faces(problem, Point(x, y, z, z_box), deadline)
+    yield from islice(faces, _FIRST_ROUNDS)
+    if deadline.expired:
+        return
+    active, lower, upper = _guess_active(problem, x, z, z_box)
+    yield Point(x, y, z, _bound_multipliers(problem, inside, y, z))
+    yield Point(x, y, z * active, z_box * (lower | upper | (problem.lb == problem.ub)))
+    yield from _nudged(problem, Point(inside, y, z, z_box))
+    yield from faces
+
+
+def sharpened(problem: Blocks, point: Point, deadline: Deadline) -> Iterator[Point]:
+    """An interior point stays √μ away from a constraint that is only just active. These do not."""
+    if unsettled(problem, point) > _UNSETTLED:
+        yield from islice(_on_faces(problem, point, deadline), _SHARPENING_ROUNDS)
+
+
+def unsettled(problem: Blocks, point: Point) -> float:
+    """The most by which a slack and its multiplier are both off zero."""
+    x, _, z, z_box = point
+    room = np.concatenate([problem.h - problem.G @ x, np.minimum(x - problem.lb, problem.ub - x)])
+    return float(np.minimum(room, np.concatenate([z, np.abs(z_box)])).max())
+
+
+def _on_faces(problem: Blocks, point: Point, deadline: Deadline) -> Iterator[Point]:
+    """The KKT points of one guess at the active set after another, until the guess stays."""
+    x, y, z, z_box = point
+    inside, fixed = np.clip(x, problem.lb, problem.ub), problem.lb == problem.ub
+    active, lower, upper = _guess_active(problem, x, z, z_box)
+    for _ in range(_ROUNDS):
         if deadline.expired:
             return
         start = Point(np.where(lower, problem.lb, np.where(upper, problem.ub, inside)), y, z, z_box)
@@ -36,29 +64,9 @@ def polished_solutions(problem: Blocks, point: Point, deadline: Deadline) -> Ite
             np.where(lower, point.z_box < _NOISE, problem.lb - point.x > _NOISE),
             np.where(upper, point.z_box > -_NOISE, point.x - problem.ub > _NOISE),
         )
-        is_settled = all(map(np.array_equal, sets, (active, lower, upper)))
-        if round_number == 1 or (is_settled and not round_number):
-            yield Point(x, y, z, _bound_multipliers(problem, inside, y, z))
-            yield Point(x, y, z * guessed[0], z_box * (guessed[1] | guessed[2] | fixed))
-            yield from _nudged(problem, Point(inside, y, z, z_box))
-        if is_settled:
+        if all(map(np.array_equal, sets, (active, lower, upper))):
             return
         active, lower, upper = sets
-
-
-def sharpened(problem: Blocks, point: Point) -> Point | None:
-    """An interior point stays √μ away from a constraint that is only just active. This does not.
-
-    None if no constraint is like that.
-    """
-    x, _, z, z_box = point
-    room = np.concatenate([problem.h - problem.G @ x, np.minimum(x - problem.lb, problem.ub - x)])
-    if not (np.minimum(room, np.concatenate([z, np.abs(z_box)])) > _UNSETTLED).any():
-        return None
-    active, lower, upper = _guess_active(problem, x, z, z_box)
-    x = np.where(lower, problem.lb, np.where(upper, problem.ub, x))
-    held = lower | upper | (problem.lb == problem.ub)
-    return _solve_on_face(problem, point._replace(x=x), active, held)
 
 
 def _guess_active(problem: Blocks, x: Vector, z: Vector, z_box: Vector) -> tuple[Mask, Mask, Mask]:

@@ -96,3 +96,17 @@ def test_huge_numbers_for_no_bound(backend, seed, power):
 def test_a_huge_bound_that_matters_is_met(backend):
     result = solve(None, [-1, 1], [[1, -1]], [5e8], lb=[0, 1], ub=[1e7, 2], backend=backend)
     np.testing.assert_allclose(result.x, [1e7, 1], atol=1e-2)
+
+
+@pytest.mark.parametrize("backend", ["piqp", "clarabel", "iipm"])
+@pytest.mark.parametrize("method", ["hqp", "direct"])
+@pytest.mark.parametrize("time_limit", [None, 100])
+def test_a_large_objective_hides_no_error_in_x(backend, method, time_limit):
+    # The nearest point to `wish` under x ≤ limit. Many limits are only just active, or just not.
+    rng = np.random.default_rng(0)
+    limit = rng.uniform(0, 1000, 1200)
+    wish = limit + rng.choice([-50, -0.01, 0, 0.01, 50], limit.size)
+    rows = sp.identity(limit.size, format="csc")
+    keywords = {"backend": backend, "method": method, "time_limit": time_limit}
+    result = solve(rows, -wish, rows, limit, **keywords)
+    np.testing.assert_allclose(result.x, np.minimum(wish, limit), rtol=0, atol=1e-6)
