@@ -1,6 +1,7 @@
 """One backend call: hand over the problem, watch the iterates, and note what was said."""
 
 from collections.abc import Callable
+from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple
 
@@ -76,8 +77,12 @@ def call(trial: Trial, problem: Blocks, step: Step, record: Record, settings: Se
     if (wish := slot.needs_independent_rows) and (
         retry if wish == "on a retry" else strategy != BARE
     ):
-        rows = Reduced(independent_rows(problem, request.homogeneous), problem)
-        problem = rows.forward(problem)
+        search = partial(independent_rows, problem, request.homogeneous)
+        is_long = isolate and isolation.may_overrun(step.matrices.cost, deadline, factorisations=2)
+        if (kept := isolation.within(deadline, search, None) if is_long else search()) is not None:
+            rows = Reduced(kept, problem)
+            problem = rows.forward(problem)
+        request.time_limit = deadline.time_limit
     if origin is not None:
         request.start = Answer(origin.status, origin.x)
         if (

@@ -119,3 +119,12 @@ def test_time_is_held_back_only_for_an_attempt_that_could_follow(
     monkeypatch.setattr("hqp_wrap.engine.calling._isolated", run_here)
     result = solve(cart_mpc(200, 3.0, 1.0), backend=backend, method=method, time_limit=1e5)
     assert result.status == "optimal" and allowed[0] == pytest.approx(share * 1e5, rel=1e-2)
+
+
+def test_the_search_for_dependent_rows_is_forked_and_stopped(monkeypatch):
+    twice = Problem(np.eye(2), [0, 0], A=[[1, 1], [2, 2]], b=[2, 4])
+    result = solve(twice, backend="quadprog", method="direct", time_limit=100)
+    assert len(result.attempts) == 1 and result.x == pytest.approx([1, 1])
+    monkeypatch.setattr("hqp_wrap.engine.calling.independent_rows", lambda *_: time.sleep(600))
+    result = solve(twice, backend="quadprog", method="direct", time_limit=0.3)
+    assert result.status == "undecided" and "time limit" in result.message
