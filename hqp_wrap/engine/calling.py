@@ -71,18 +71,14 @@ class Reply(NamedTuple):
 def call(trial: Trial, problem: Blocks, step: Step, record: Record, settings: Settings) -> Reply:
     strategy, _, runner, deadline, isolate, _, method, embedding, retry, warm, finer, origin = trial
     slot, start, rows, watcher = runner.slot(strategy), perf_counter(), None, None
-    tol = max(settings.tol * tolerances.FIRM * finer, tolerances.FINEST)
-    request = Request(tol, deadline.time_limit, runner.options, embedding is not None, retry, warm)
-    request.own_settings = strategy == BARE
     if (wish := slot.needs_independent_rows) and (
         retry if wish == "on a retry" else strategy != BARE
     ):
-        search = partial(independent_rows, problem, request.homogeneous)
-        is_long = isolate and isolation.may_overrun(step.matrices.cost, deadline, factorisations=2)
-        if (kept := isolation.within(deadline, search, None) if is_long else search()) is not None:
-            rows = Reduced(kept, problem)
-            problem = rows.forward(problem)
-        request.time_limit = deadline.time_limit
+        rows = _without_dependent_rows(trial, problem, step)
+        problem = rows.forward(problem) if rows else problem
+    tol = max(settings.tol * tolerances.FIRM * finer, tolerances.FINEST)
+    request = Request(tol, deadline.time_limit, runner.options, embedding is not None, retry, warm)
+    request.own_settings = strategy == BARE
     if origin is not None:
         request.start = Answer(origin.status, origin.x)
         if (
@@ -118,6 +114,17 @@ def call(trial: Trial, problem: Blocks, step: Step, record: Record, settings: Se
         return Reply([attempt], found)
     candidate = None if found.firm else _read(answer, trial, settings, rows)
     return Reply([attempt], found, candidate, settings.polish and not stopped, hqp)
+
+
+def _without_dependent_rows(trial: Trial, problem: Blocks, step: Step) -> Reduced | None:
+    """None if the search for them was stopped."""
+    deadline = trial.deadline
+    search = partial(independent_rows, problem, trial.embedding is not None)
+    if trial.isolate and isolation.may_overrun(step.matrices.cost, deadline, factorisations=2):
+        kept = isolation.within(deadline, search, None)
+    else:
+        kept = search()
+    return None if kept is None else Reduced(kept, problem)
 
 
 def _isolated(deadline: Deadline, solve: Callable[[], tuple[Answer, Any]]) -> tuple[Answer, Any]:
