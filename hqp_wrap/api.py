@@ -7,7 +7,8 @@ from .adapters import as_problem, is_model
 from .backends import Backend
 from .engine.session import Session
 from .errors import ProblemError
-from .explain.mending import Mender, Wishes
+from .explain.freedom import Wishes
+from .explain.mending import Mender
 from .explain.relaxation import Relaxation, relaxation
 from .model.deadline import Deadline
 from .model.settings import METHODS, TOL, Settings
@@ -66,7 +67,7 @@ class Solver:
     def __init__(self, problem: Any, **settings: Any) -> None:
         self._session = Session(as_problem(problem), Settings(**settings))
         self._session.examine()
-        self._mender = Mender(self._session)
+        self._mender: Mender | None = None
 
     @property
     def problem(self) -> Problem:
@@ -107,10 +108,15 @@ class Solver:
         self,
         *,
         soft: Any = None,
-        weights: Mapping[Any, float] | None = None,
+        hard: Any = None,
+        weights: Mapping[Any, float] | str | None = None,
         norm: int = 1,
         priorities: Sequence[Any] | None = None,
+        groups: Mapping[str, Any] | None = None,
     ) -> Relaxation:
         """What `relax(solver.problem, ...)` gives, on kept workspaces. The problem stays."""
         deadline = Deadline(self._session.settings.time_limit)
-        return relaxation(self._mender, Wishes(soft, weights, norm, priorities), deadline)
+        self._mender = self._mender or Mender(self._session)
+        return relaxation(
+            self._mender, Wishes(soft, weights, norm, priorities, hard, groups), deadline
+        )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from math import isfinite
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,12 +12,13 @@ from .linalg import matrices as mx
 from .linalg.matrices import Matrix, Vector
 from .model import inputs, labels
 from .model.blocks import Blocks
-from .model.origin import Origin
 from .model.two_sided import TwoSidedRows
+from .model.written import Written
 from .result import Certificate, Result
 
 T = TypeVar("T", Result, Certificate)
 BLOCKS = Blocks._fields
+_PLAIN = {np.ndarray, type(None)}
 _NAMES = ("variable_names", "inequality_names", "equality_names")
 
 
@@ -37,10 +39,7 @@ class Problem:
     variable_names: tuple[str, ...] | None = None
     inequality_names: tuple[str, ...] | None = None
     equality_names: tuple[str, ...] | None = None
-    _two_sided: TwoSidedRows | None = None
-    _labels: labels.Labels | None = None
-    _origin: Origin | None = None
-    _precision: float = inputs.DOUBLE  # of P as it came
+    _written: Written = Written()
 
     def __init__(
         self,
@@ -61,8 +60,10 @@ class Problem:
     ) -> None:
         if q is None:
             raise ProblemError("q is missing; pass zeros if the objective has no linear term")
-        if any(map(labels.is_labelled, blocks := (P, q, G, h, A, b, lb, ub))):
-            self._labels = known = labels.agreed(dict(zip(BLOCKS, blocks, strict=True)))
+        known, blocks = None, (P, q, G, h, A, b, lb, ub)
+        is_plain = _PLAIN.issuperset(map(type, blocks))
+        if not is_plain and any(map(labels.is_labelled, blocks)):
+            known = labels.agreed(dict(zip(BLOCKS, blocks, strict=True)))
             variable_names = _or_labels(variable_names, known, labels.VARIABLES)
             inequality_names = _or_labels(inequality_names, known, labels.INEQUALITIES)
             equality_names = _or_labels(equality_names, known, labels.EQUALITIES)
@@ -71,8 +72,9 @@ class Problem:
         if n == 0:
             raise ProblemError("q is empty: the problem has no variables")
         # An absent P must not cost n² zeros.
-        dense = not any(map(inputs.is_sparse, (P, G, A))) and (P is not None or n <= mx.SMALL)
-        self.P: Matrix = inputs.hessian(P, n, dense)
+        is_sparse = not is_plain and any(map(inputs.is_sparse, (P, G, A)))
+        dense = not is_sparse and (P is not None or n <= mx.SMALL)
+        self.P, precision = inputs.hessian(P, n, dense)
         self.G: Matrix = inputs.matrix("G", G, n, dense)
         self.A: Matrix = inputs.matrix("A", A, n, dense)
         for left, given, rows, right, side in (
@@ -87,8 +89,10 @@ class Problem:
         self.b: Vector = inputs.block_vector("b", b, self.A.shape[0])
         self.lb: Vector = inputs.block_vector("lb", lb, n)
         self.ub: Vector = inputs.block_vector("ub", ub, n)
-        self._precision = inputs.precision(P)
-        self.constant = float(inputs.finite_vector("constant", constant, 1, "constant terms")[0])
+        self._written = Written(None, known, None, precision)
+        if type(constant) is not float or not isfinite(constant):
+            constant = inputs.finite_vector("constant", constant, 1, "constant terms").item()
+        self.constant = constant
         self.name = str(name)
         self.variable_names = inputs.names("variable_names", variable_names, n)
         self.inequality_names = inputs.names("inequality_names", inequality_names, self.h.size)
@@ -128,12 +132,9 @@ class Problem:
         )
         variable_names = _or_labels(variable_names, known, labels.VARIABLES)
         problem = from_two_sided(P, q, C, l, u, rows, name=name, variable_names=variable_names)
-        assert problem._two_sided is not None
-        return changed(
-            problem,
-            _two_sided=replace(problem._two_sided, matrix=mx.to_sparse(C), names=rows),
-            _labels=known,
-        )
+        assert problem._written.rows is not None
+        split = replace(problem._written.rows, matrix=mx.to_sparse(C), names=rows)
+        return rewritten(problem, rows=split, labels=known)
 
     def objective(self, x: Any) -> float:
         """The objective at x, with the constant term."""
@@ -148,8 +149,14 @@ class Problem:
         return self.P, self.q, G, h, A, b, lb, ub
 
     def __getstate__(self) -> dict[str, Any]:
-        """Another tool's objects stay behind, since some cannot be pickled."""
-        return {key: value for key, value in vars(self).items() if key != "_origin"}
+        return vars(self) | {"_written": self._written.portable()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 0.1 kept each part of `_written` in an attribute of its own."""
+        state = dict(state)
+        old = {"rows": "_two_sided", "labels": "_labels", "precision": "_precision"}
+        parts = {part: state.pop(key) for part, key in old.items() if key in state}
+        vars(self).update({"_written": Written(**parts)} | state)
 
     def __repr__(self) -> str:
         return (
@@ -177,6 +184,16 @@ def changed(problem: Problem, **attributes: Any) -> Problem:
     return twin
 
 
+def rewritten(problem: Problem, **parts: Any) -> Problem:
+    """The same numbers, with some parts of how they were written replaced."""
+    return changed(problem, _written=problem._written._replace(**parts))
+
+
+def nameless(problem: Problem) -> Problem:
+    """The numbers alone, which are quicker to send to a worker."""
+    return trusted(Blocks.of(problem), _written=Written(precision=problem._written.precision))
+
+
 def copied(problem: Problem) -> Problem:
     """An unchecked copy that shares no array with the problem."""
     return changed(problem, **{block: mx.copy(getattr(problem, block)) for block in BLOCKS})
@@ -193,8 +210,9 @@ def snapshot(source: Any) -> Problem:
         return Problem(*blocks)
     names = {key: getattr(source, key) for key in ("constant", "name", *_NAMES)}
     copy = Problem(*blocks, **names)
-    hidden = {key: getattr(source, key) for key in ("maximize", "_two_sided", "_origin", "_labels")}
-    return changed(copy, **hidden, _precision=max(copy._precision, source._precision))
+    precision = max(copy._written.precision, source._written.precision)
+    written = source._written._replace(precision=precision)
+    return changed(copy, maximize=source.maximize, _written=written)
 
 
 def from_two_sided(
@@ -207,11 +225,11 @@ def from_two_sided(
     if row_names is not None:
         rest["inequality_names"], rest["equality_names"] = rows.split_names(row_names)
     (G, A), (h, b) = rows.split_matrix(C), rows.split_sides(l, u)
-    return changed(Problem(P, q, G, h, A, b, **rest), _two_sided=rows)
+    return rewritten(Problem(P, q, G, h, A, b, **rest), rows=rows)
 
 
 def with_row_multipliers(problem: Problem, answer: T) -> T:
     """A result or a certificate, with its multipliers for the user's two-sided rows filled in."""
-    if problem._two_sided is not None and answer.y is not None and answer.z is not None:
-        answer.row_multipliers = problem._two_sided.multipliers(answer.y, answer.z)
+    if (rows := problem._written.rows) and answer.y is not None and answer.z is not None:
+        answer.row_multipliers = rows.multipliers(answer.y, answer.z)
     return answer

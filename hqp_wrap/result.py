@@ -81,7 +81,10 @@ class Attempt:
 
 @dataclass(eq=False, repr=False)
 class Result:
-    """A checked verdict. When undecided, x and its multipliers are the best iterate, if any."""
+    """A checked verdict. When undecided, x and its multipliers are the best iterate, if any.
+
+    `firm` is false for a verdict that passes at `tol` but not at `tol`/1000, and for no verdict.
+    """
 
     status: Status
     message: str = ""
@@ -97,6 +100,12 @@ class Result:
     tau: float | None = None
     theta: float | None = None
     attempts: list[Attempt] = field(default_factory=list)
+    firm: bool = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 0.1 said in the message whether a verdict is firm."""
+        is_firm = state["status"] != Status.UNDECIDED and "not firm" not in state["message"]
+        vars(self).update({"firm": is_firm} | state)
 
     @property
     def iterations(self) -> int:

@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from hqp_wrap import Problem
+from hqp_wrap.model.blocks import Blocks
 
 
 def _matrix(rng, rows, columns):
@@ -137,3 +138,10 @@ def assert_proved(p, result, status):
     assert abs(gradient).max() <= 1.1e-6 * (1 + max(abs(Px).max(), abs(p.q).max()))
     gap = x @ Px + p.q @ x + _dual_value(p, result.y, result.z, result.z_box)
     assert abs(gap) <= 1.1e-6 * (1 + abs(x @ Px / 2 + p.q @ x))
+
+
+def far_away(problem, seed, distance=1e4):
+    """The same problem, about this far from the origin."""
+    shift = np.round(distance * np.random.default_rng([seed, 3]).standard_normal(problem.q.size))
+    P, q, G, h, A, b, lb, ub = Blocks.of(problem)
+    return Problem(P, q - P @ shift, G, h + G @ shift, A, b + A @ shift, lb + shift, ub + shift)

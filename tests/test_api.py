@@ -70,12 +70,12 @@ def test_a_refused_update_changes_nothing(bad):
 def test_the_workspace_is_kept_and_earlier_results_are_not(backend):
     solver, q = Solver(feasible(), backend=backend), np.array([-1.5, -1.0])
     first = solver.solve()
-    native = solver._session._pipeline._runner.slot("single-hqp")._backend._solver
+    native = solver._session._pipeline.runner.slot("single-hqp")._backend._solver
     solver.update(q=q)
     q[:] = np.nan
     np.testing.assert_allclose(solver.solve().x, [0.75, 0.25], atol=1e-5)
     np.testing.assert_allclose(first.x, [0.25, 0.75], atol=1e-5)
-    assert solver._session._pipeline._runner.slot("single-hqp")._backend._solver is native
+    assert solver._session._pipeline.runner.slot("single-hqp")._backend._solver is native
 
 
 @pytest.mark.parametrize("backend", ["osqp", "daqp"])
@@ -87,10 +87,10 @@ def test_it_starts_warm(backend):
 def test_a_child_node_has_its_parents_centre():
     solver = Solver(Problem(np.eye(2), [-1, -1], A=[[1, 2]], b=[1], lb=0, ub=1))
     solver.solve()
-    centre = solver._session._pipeline._step.centre()
+    centre = solver._session._pipeline.memory.step.centre()
     solver.update(lb=[1, 0])
     np.testing.assert_allclose(solver.solve().x, [1, 0], atol=1e-5)
-    assert solver._session._pipeline._step.centre() is centre
+    assert solver._session._pipeline.memory.step.centre() is centre
 
 
 def test_separate_solvers_in_separate_threads():
@@ -118,7 +118,7 @@ def test_importing_loads_no_solver():
         "cyipopt",
         "cvxpy",
         "flint",
-        "pebble",
+        "cloudpickle",
         "jinja2",
     ]
     code = f"import sys, hqp_wrap; print([name for name in {heavy} if name in sys.modules])"

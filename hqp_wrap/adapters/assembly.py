@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from ..errors import IntegerError, ProblemError
 from ..model.origin import Origin
-from ..problem import Problem, changed, from_two_sided
+from ..problem import Problem, changed, from_two_sided, rewritten
 
 _SHOWN = 3
 
@@ -33,7 +33,7 @@ def assembled(
     problem = from_two_sided(
         P, sign * np.asarray(q) + 0.0, C, l, u, list(names[1]), lb=bounds[0], ub=bounds[1], **labels
     )
-    return changed(problem, maximize=maximize, _origin=origin)
+    return rewritten(changed(problem, maximize=maximize), origin=origin)
 
 
 def check_continuous(integers: Sequence[str], relax_integers: bool) -> None:

@@ -24,9 +24,8 @@ class Clarabel:
         conic, bound_rows = bounds_as_rows(as_sparse(problem))
         settings = clarabel.DefaultSettings()
         settings.verbose = False
-        settings.max_threads = 1  # its thread pool does not survive a fork
-        if not request.own_settings:
-            settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = request.tol
+        settings.max_threads = 1  # its thread pool would hang a caller that forks
+        settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = request.tol
         if request.time_limit is not None:
             settings.time_limit = request.time_limit
         for key, value in request.options.items():

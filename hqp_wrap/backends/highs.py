@@ -18,6 +18,7 @@ _STATUSES = {
     "kIterationLimit": LIMIT,
 }
 _FINEST = 1e-10  # HiGHS refuses a smaller feasibility tolerance
+_ITERATIONS_FOR_A_RAY = 2000
 _QP_ITERATIONS_PER_CONSTRAINT = 200  # its active-set method can cycle
 
 
@@ -58,12 +59,22 @@ class Highs:
             max(getattr(counts, f"{kind}_iteration_count"), 0) for kind in ("simplex", "ipm", "qp")
         )
         x, multipliers, z_box = found.col_value, found.row_dual, -np.array(found.col_dual)
-        if status == INFEASIBLE and (ray := highs.getDualRay())[1]:
+        if status == INFEASIBLE and (ray := _dual_ray(highs, request))[1]:
             multipliers = ray[2]
         elif status == UNBOUNDED and (ray := highs.getPrimalRay())[1]:
             x = ray[2]
         y, z = np.split(-np.array(multipliers), [problem.b.size])
         return Answer(status, x, y, z, z_box, iterations, message)
+
+
+def _dual_ray(highs: Any, request: Request) -> Any:
+    """After presolve HiGHS solves again for it, which can take many times as long."""
+    _, usual = highs.getOptionValue("simplex_iteration_limit")
+    if not request.retry:
+        highs.setOptionValue("simplex_iteration_limit", min(usual, _ITERATIONS_FOR_A_RAY))
+    ray = highs.getDualRay()
+    highs.setOptionValue("simplex_iteration_limit", usual)
+    return ray
 
 
 def _update(highs: Any, new: Blocks, old: Blocks) -> None:
@@ -102,8 +113,7 @@ def _settings(problem: Blocks, request: Request) -> dict[str, Any]:
         "output_flag": False,
         "qp_iteration_limit": min(_QP_ITERATIONS_PER_CONSTRAINT * constraints, 2**31 - 1),
     }
-    if not request.own_settings:
-        for kind in ("primal", "dual"):
-            settings[f"{kind}_feasibility_tolerance"] = max(request.tol, _FINEST)
+    for kind in ("primal", "dual"):
+        settings[f"{kind}_feasibility_tolerance"] = max(request.tol, _FINEST)
     settings["time_limit"] = np.inf if request.time_limit is None else request.time_limit
     return settings

@@ -1,6 +1,5 @@
 """IPOPT through cyipopt, with exact sparse derivatives, Mehrotra's algorithm off or on."""
 
-from time import perf_counter
 from typing import Any
 
 import cyipopt
@@ -35,7 +34,7 @@ class _Callbacks:
         self._equalities = problem.b.size
         self.nlp: Any = None
         self.accepted = False
-        self._clock, self._next_polish = perf_counter(), float(_FIRST_POLISH)
+        self._next_polish = float(_FIRST_POLISH)
         self.history: list[dict[str, float]] = []
 
     def objective(self, x: Vector) -> float:
@@ -72,9 +71,7 @@ class _Callbacks:
         self.history.append({"iteration": iteration, "primal": primal, "dual": dual, "mu": mu})
         if _SHOWS_ITERATES:
             self._offer_iterate(iteration)
-        # max_wall_time needs IPOPT 3.14, and would begin an iteration that it has no time for.
-        last, self._clock = self._clock, perf_counter()
-        return not self.accepted and self._deadline.remaining > self._clock - last
+        return not (self.accepted or self._deadline.expired)  # max_wall_time needs IPOPT 3.14
 
     def _offer_iterate(self, iteration: int) -> None:
         """With no interior, IPOPT's last iterations are its slowest, and often add nothing.
@@ -144,9 +141,8 @@ class Ipopt:
             "hessian_constant": "yes",
             "jac_c_constant": "yes",
             "jac_d_constant": "yes",
+            "tol": request.tol,
         }
-        if not request.own_settings:
-            settings["tol"] = request.tol
         if request.retry:
             # An infeasible problem's HQP has no interior. The default relaxation of the bounds
             # gives it one, which is quicker but less exact.

@@ -52,9 +52,6 @@ class Osqp:
 
     def solve(self, problem: Blocks, request: Request) -> Answer:
         options = dict(request.options)
-        if request.own_settings:
-            self._load(problem, request, options)
-            return self._run(problem, {"time_limit": request.time_limit or _NO_LIMIT}, options)
         most = options.pop("max_iter", _MOST_ITERATIONS)
         seconds = min(options.pop("time_limit", _NO_LIMIT), request.time_limit or _NO_LIMIT)
         deadline = Deadline(seconds if seconds < _NO_LIMIT else None)

@@ -33,6 +33,7 @@ _FINEST, _ROUNDING_PER_TERM = 1e-12, 1e-15
 # After a solved step, the next is likely as easy, and steps nearer the boundary save a third of
 # the iterations. If they fail, it is solved again with PIQP's defaults.
 _BOLD, _CAUTIOUS = {"tau": 0.999999, "max_iter": 30}, {"tau": 0.99, "max_iter": 250}
+_FEW_ROWS = 20  # looking for opposite ones would cost more than it saves
 
 
 class Piqp:
@@ -83,8 +84,8 @@ class Piqp:
         for key, value in (_settings(request, self._terms) | options).items():
             setattr(self._solver.settings, key, value)
         self._finite, self._no_multipliers = np.isfinite([lb, ub]), np.zeros(q.size)
-        self._is_bounded, h_l = self._finite.any(), None
-        self._ranges = None if request.homogeneous or request.own_settings else Ranges.of(G)
+        self._is_bounded, h_l = np.count_nonzero(self._finite) > 0, None
+        self._ranges = None if request.homogeneous or h.size < _FEW_ROWS else Ranges.of(G)
         if self._ranges:
             G, (h_l, h) = self._ranges.rows(G), self._ranges.sides(h)
         P, A, G = map(self._stored, (P, A, G))
@@ -126,8 +127,6 @@ class Piqp:
 
 
 def _settings(request: Request, terms: int) -> dict[str, Any]:
-    if request.own_settings:
-        return {}
     is_first_hqp = request.homogeneous and not request.retry
     tol = request.tol
     if not (request.warm or request.retry):

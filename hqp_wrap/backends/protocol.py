@@ -48,7 +48,7 @@ class Request:
     warm: this backend's last answer is a good place to start.
     accept: accept(answer, polish) says whether an iterate is already enough to stop at.
         With polish true it tries harder, at the price of a few factorisations.
-    own_settings: a last try, with the solver's default tolerances in place of `tol`.
+    own_settings: always false. It is kept for backends that read it.
     start: the user's own starting point. Any of its vectors may be None.
     """
 

@@ -66,8 +66,6 @@ class ThroughQpsolvers:
             # Some interfaces fail with no rows, or switch to another solver. 0 ≤ 1 is harmless.
             empty = mx.zeros((1, problem.q.size), mx.is_dense(rows_only.P))
             rows_only = rows_only._replace(G=empty, h=np.ones(1))
-        if self.name == "quadprog":
-            rows_only = _eased(rows_only, request)
         start = request.start.x if request.start else self._last_x if request.warm else None
         found = qpsolvers.solve_problem(
             qpsolvers.Problem(*snapshot(trusted(rows_only)).unpack()),
@@ -102,17 +100,9 @@ class ThroughQpsolvers:
         dialect = _DIALECTS.get(self.name, _Dialect())
         tol = max(request.tol, _FINEST.get(self.name, 0.0))
         settings = dict.fromkeys(dialect.tolerances, tol) | dict(dialect.fixed)
-        settings = {} if request.own_settings else settings
         if dialect.time_limit and request.time_limit is not None:
             settings[dialect.time_limit] = max(request.time_limit, 1e-6)  # zero means no limit
         return settings | dict(request.options)
-
-
-def _eased(problem: Blocks, request: Request) -> Blocks:
-    """quadprog needs P > 0, and takes an HQP's degenerate vertex for inconsistent constraints."""
-    nudge = request.tol * np.linspace(1, 2, problem.h.size) * request.homogeneous
-    shift = request.tol * request.retry * np.eye(problem.q.size)
-    return problem._replace(P=problem.P + shift, h=problem.h + nudge)
 
 
 def _lookup(report: Any, *keys: str) -> Any:

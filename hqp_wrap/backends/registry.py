@@ -13,15 +13,18 @@ from ..errors import MissingPackageError, UnknownBackendError, install_command
 from .silence import silenced
 
 DEFAULT = "piqp"
-# Tried in this order when no backend is named and the default stays undecided.
-# HiGHS's simplex method is strong, and its QP method much less so.
-FALLBACKS_FOR_LP = ("highs", "clarabel", "ipopt-mehrotra", "iipm")
-FALLBACKS_FOR_QP = ("clarabel", "iipm", "ipopt-mehrotra", "highs")
-FIRST_ORDER = ("osqp",)
-# Sparse interior-point methods take a bounded number of factorisations, and OSQP and SCS look
-# at the clock. The others can take any time.
-PREDICTABLE = ("piqp", "osqp", "iipm", "ipopt", "ipopt-mehrotra", "clarabel", "scs")
-WITHOUT_CLOCK = ("piqp", "proxqp", "quadprog")
+# These look at the clock, or take a bounded number of factorisations. Others can take any time.
+PREDICTABLE = (
+    "piqp",
+    "osqp",
+    "iipm",
+    "ipopt",
+    "ipopt-mehrotra",
+    "clarabel",
+    "scs",
+    "highs",
+    "daqp",
+)
 
 
 class Entry(NamedTuple):
@@ -42,12 +45,20 @@ TABLE = {
     "daqp": Entry("daqp", "Daqp", "daqp", "solvers"),
     "scs": Entry("qpsolvers", "ThroughQpsolvers", "scs", "solvers"),
     "proxqp": Entry("qpsolvers", "ThroughQpsolvers", "proxsuite", "solvers"),
-    "quadprog": Entry("qpsolvers", "ThroughQpsolvers", "quadprog", "solvers"),
+    "quadprog": Entry("quadprog", "Quadprog", "quadprog", "solvers"),
 }
 
 
 def is_installed(name: str) -> bool:
     return find_spec(TABLE[name].package) is not None
+
+
+def is_usable(name: str) -> bool:
+    """A package can be installed, and yet fail to load."""
+    try:
+        return is_installed(name) and bool(factory(name))
+    except MissingPackageError:
+        return False
 
 
 def installed() -> list[str]:

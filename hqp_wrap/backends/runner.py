@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from math import isfinite
 from typing import Any
@@ -19,6 +20,7 @@ from .silence import silenced
 # If the user sets one of these, they have asked the solver to print.
 _PRINTING_OPTIONS = ("verbose", "print_level", "output_flag", "log_to_console")
 _accepted_options: set[str] = set()
+around_calls: Callable[[], Any] = nullcontext  # a worker tells its caller which call is under way
 
 
 class Slot:
@@ -41,9 +43,9 @@ class Slot:
         # The checks read these arrays afterwards, so a stranger's code gets its own.
         handed = problem if self._built_in else trusted(copy.deepcopy(problem))
         try:
-            if self._is_quiet:
+            if self._is_quiet and around_calls is nullcontext:
                 return self.formed(self._backend.solve(handed, request), problem)
-            with silenced():
+            with around_calls(), nullcontext() if self._is_quiet else silenced():
                 return self.formed(self._backend.solve(handed, request), problem)
         except BaseException as error:  # a panic in Rust is not an Exception
             self._backend = self._make()
@@ -61,9 +63,8 @@ class Runner:
     def __init__(self, backend: str | Backend, options: Mapping[str, Any]) -> None:
         self.backend, self.name, self.options = backend, name_of(backend), options
         self._slots: dict[str, Slot] = {}
-        self._verbose = any(options.get(key) for key in _PRINTING_OPTIONS)
+        self._verbose = bool(options) and asks_to_print(options)
         self.built_in = isinstance(backend, str)
-        self.may_stall = self.built_in and backend not in registry.PREDICTABLE
         if isinstance(backend, str):
             self._make = registry.factory(backend)
             if options:
@@ -97,6 +98,10 @@ class Runner:
                 f"options {dict(self.options)} are refused by {self.name}: {_first_line(error)}"
             ) from error
         _accepted_options.add(key)
+
+
+def asks_to_print(options: Mapping[str, Any]) -> bool:
+    return any(options.get(key) for key in _PRINTING_OPTIONS)
 
 
 def well_formed(answer: Answer, problem: Blocks) -> Answer:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.worker import Send
 from ..errors import ProblemError, ReadWarning
 from ..files.writers import write_model
 from ..model.settings import positive
@@ -48,7 +49,7 @@ class Task(Run):
     def failure(self, status: str, message: str) -> Row:
         return {"reason": message}
 
-    def work(self) -> Row:
+    def work(self, keep: Send) -> Row:
         solving = dict(self.solving)
         problem, margins, refused = self.source.load(self.reading), solving.pop("margins"), {}
         try:

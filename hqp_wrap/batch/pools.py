@@ -1,34 +1,91 @@
 """Where runs happen: in worker processes that can be killed, here or on a Dask cluster."""
 
-import multiprocessing
 import os
-import signal
 import sys
-from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import contextmanager, suppress
+import threading
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import pebble
 import threadpoolctl
 
 from ..api import solve
+from ..engine.supervisor import GRACE
+from ..engine.worker import NoStart, Send, Worker
 from ..errors import ProblemError, optional_import
+from ..model.deadline import Deadline
 from .generated import cart_mpc
 from .run import Row, Run, execute, warm_up
 
-# A forked worker starts with the solvers imported, and needs no guard in the user's script.
-_START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 _CONNECT_SECONDS = 10
 Finished = Generator[tuple[Run, Row], None, None]
 
 
+class _Workers:
+    """Each does one run at a time, under the memory cap. One that is lost is replaced."""
+
+    def __init__(self, runs: Sequence[Run]) -> None:
+        backends = list({run.backend_name: run.backend for run in runs}.values())
+        self._prepare = partial(_prepare_worker, backends, runs[0].memory_limit)
+        self._idle: list[Worker] = []
+        self.closing = threading.Event()
+
+    def row(self, run: Run) -> Row:
+        worker, latest, stop_at = self._take(), list[Row](), Deadline(run.hard_limit)
+
+        def receive(row: Row) -> None:
+            """The first comes when the problem has been read, and the run's clock starts."""
+            nonlocal stop_at
+            if not latest and isinstance(run.backend, str):
+                stop_at = Deadline(run.solving["time_limit"] + GRACE)
+            latest[:] = [row]
+
+        try:
+            job = partial(execute, run)
+            row: Row = worker.run(job, receive, lambda: stop_at.expired or self.closing.is_set())
+        except TimeoutError:
+            worker.kill()
+            if latest and isinstance(run.backend, str):
+                return latest[0] | {"seconds": run.solving["time_limit"] + GRACE}
+            return run.failure("killed", f"still running after {run.hard_limit:g} s")
+        except ChildProcessError as error:
+            return run.failure("crashed", str(error))
+        except BaseException:
+            worker.kill()
+            raise
+        self._idle.append(worker)
+        return row
+
+    def close(self) -> None:
+        while self._idle:
+            self._idle.pop().kill()
+
+    def _take(self) -> Worker:
+        with suppress(IndexError):
+            return self._idle.pop()
+        worker = Worker()
+        try:
+            worker.await_start(Deadline())
+            worker.run(self._prepare, print, self.closing.is_set)
+        except BaseException:
+            worker.kill()
+            raise
+        return worker
+
+
 def on_this_machine(runs: Sequence[Run], jobs: int) -> Finished:
-    with _pool(runs, jobs) as pool:
-        yield from _as_completed(runs, 2 * jobs, lambda run: _schedule(pool, run))
+    workers, threads = _Workers(runs), ThreadPoolExecutor(jobs)
+    try:
+        yield from _as_completed(runs, jobs, partial(threads.submit, workers.row))
+    finally:
+        workers.closing.set()
+        threads.shutdown(cancel_futures=True)
+        workers.close()
 
 
 def on_cluster(runs: Sequence[Run], address: str) -> Finished:
@@ -53,9 +110,8 @@ def on_cluster(runs: Sequence[Run], address: str) -> Finished:
 
 def _on_dask_worker(run: Run) -> Row:
     """The run gets a process of its own there too, so that a crash does not take the worker."""
-    multiprocessing.current_process().daemon = False  # or it may not have children
-    with _pool([run], 1) as pool:
-        return _row(run, _schedule(pool, run))
+    with closing(_Workers([run])) as workers:
+        return workers.row(run)
 
 
 def _as_completed(runs: Sequence[Run], window: int, submit: Callable[[Run], Any]) -> Finished:
@@ -73,42 +129,15 @@ def _as_completed(runs: Sequence[Run], window: int, submit: Callable[[Run], Any]
 def _row(run: Run, future: Future[Row]) -> Row:
     try:
         return future.result()
-    except TimeoutError:
-        return run.failure("killed", f"still running after {run.hard_limit:g} s")
-    except pebble.ProcessExpired as error:
-        return run.failure("crashed", f"the worker died with exit code {error.exitcode}")
+    except NoStart as error:
+        raise ProblemError(f"compare needs worker processes: {error}") from error
     except Exception as error:
-        if future.cancelled() or "BrokenProcessPool" in type(error).__name__:
+        if future.cancelled():
             raise ProblemError(f"the workers were lost ({error}); run again to resume") from error
         return run.failure("crashed", f"{type(error).__name__}: {error}")
 
 
-def _schedule(pool: Any, run: Run) -> Future[Row]:
-    return pool.schedule(execute, [run], timeout=run.hard_limit)
-
-
-@contextmanager
-def _pool(runs: Sequence[Run], jobs: int) -> Iterator[Any]:
-    backends = list({run.backend_name: run.backend for run in runs}.values())
-    for backend in backends:
-        warm_up(backend)
-    pool = pebble.ProcessPool(
-        jobs,
-        initializer=_prepare_worker,
-        initargs=[backends, runs[0].memory_limit],
-        context=multiprocessing.get_context(_START_METHOD),
-    )
-    try:
-        yield pool
-    finally:
-        pool.stop()
-        pool.join()
-
-
-def _prepare_worker(backends: list[Any], memory_limit: int) -> None:
-    sink = os.open(os.devnull, os.O_WRONLY)
-    for descriptor in (1, 2):  # a crashing solver would write through the progress bar
-        os.dup2(sink, descriptor)
+def _prepare_worker(backends: list[Any], memory_limit: int, send: Send) -> None:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
     for backend in backends:
@@ -117,15 +146,7 @@ def _prepare_worker(backends: list[Any], memory_limit: int) -> None:
     for name in (backend for backend in backends if isinstance(backend, str)):
         solve(cart_mpc(3, 0.0, 1.0), backend=name)  # a first solve pays for page faults and caches
     if sys.platform == "linux":
-        _die_with_parent()
         _cap_memory(memory_limit)
-
-
-def _die_with_parent() -> None:
-    import ctypes
-
-    set_death_signal = 1  # PR_SET_PDEATHSIG
-    ctypes.CDLL(None).prctl(set_death_signal, signal.SIGKILL)
 
 
 def _cap_memory(limit: int) -> None:

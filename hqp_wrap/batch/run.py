@@ -10,12 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from ..api import solve
 from ..backends.protocol import Backend, name_of
 from ..backends.runner import Runner
+from ..engine.overrun import may_overrun
+from ..engine.session import Session
+from ..engine.supervisor import OUT_OF_TIME
+from ..engine.worker import Send
 from ..errors import ProblemError, ReadWarning
 from ..files.answers import plain
+from ..model.blocks import Blocks
 from ..model.constraints import Constraints
+from ..model.deadline import Deadline
+from ..model.settings import Settings
 from ..problem import Problem
 from ..result import Result, Status
 from .sources import Source
@@ -66,15 +72,23 @@ class Run:
     def failure(self, status: str, message: str) -> Row:
         return self.row(outcome=FAILED, status=status, message=message)
 
-    def work(self) -> Row:
+    def work(self, keep: Send) -> Row:
+        """`keep` is given what the row would be if the run were stopped there and then."""
         with warnings.catch_warnings(record=True, action="always", category=ReadWarning) as caught:
             problem = self.source.load(self.reading)
-        start = perf_counter()
-        result = solve(problem, backend=self.backend, method=self.method, **self.solving)
-        seconds = perf_counter() - start
         notes = [f"Warning: {w.message}" for w in caught or () if w.category is ReadWarning]
-        message = ". ".join([result.message, *notes])
-        return self.row(seconds=seconds, message=message, **_cells(problem, result))
+
+        def row_of(result: Result) -> Row:
+            seconds, message = perf_counter() - start, ". ".join([result.message, *notes])
+            return self.row(seconds=seconds, message=message, **_cells(problem, result))
+
+        start, settings = perf_counter(), Settings(self.backend, self.method, **self.solving)
+        keep(row_of(Result(Status.UNDECIDED, OUT_OF_TIME)))
+        start, deadline = perf_counter(), Deadline(settings.time_limit)
+        # Handing a row over takes time, which a quick run would feel.
+        is_risky = may_overrun(Blocks.of(problem), settings, deadline)
+        on_the_way = (lambda result: keep(row_of(result))) if is_risky else None
+        return row_of(Session(problem, settings).solve_here(deadline, on_the_way))
 
 
 def warm_up(backend: str | Backend) -> None:
@@ -86,9 +100,9 @@ def warm_up(backend: str | Backend) -> None:
     Runner(backend, {})
 
 
-def execute(run: Run) -> Row:
+def execute(run: Run, keep: Send) -> Row:
     try:
-        return run.work()
+        return run.work(keep)
     except ProblemError as error:
         return run.failure(BAD_INPUT, str(error))
     except MemoryError:

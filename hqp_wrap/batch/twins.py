@@ -20,7 +20,7 @@ from ..linalg.matrices import Vector
 from ..model.blocks import Blocks, Units
 from ..model.candidate import Candidate
 from ..model.deadline import Deadline
-from ..problem import Problem, changed
+from ..problem import Problem, changed, rewritten
 from ..proof.convexity import Convexity
 from ..result import Certificate, Point, Result, Status
 
@@ -58,7 +58,9 @@ class Cut(NamedTuple):
             inequality_names=None if names is None else (*names, ROW_NAME),
             equality_names=problem.equality_names,
         )
-        return changed(twin, maximize=problem.maximize, _precision=problem._precision)
+        return rewritten(
+            changed(twin, maximize=problem.maximize), precision=problem._written.precision
+        )
 
 
 class Twin(NamedTuple):
@@ -154,9 +156,7 @@ def _without_dust(problem: Problem, optimum: Point, units: Units) -> tuple[Point
 
 
 def _units(problem: Problem) -> Units:
-    units = _prepared(problem).checks.units
-    assert units is not None
-    return units
+    return _prepared(problem).matrices.structure.gauge.units
 
 
 def _prepared(problem: Problem) -> Step:

@@ -9,6 +9,7 @@ from typing import Any
 import hqp_wrap
 
 from ..backends import registry
+from ..engine.session import Session
 from ..errors import IntegerError, ProblemError
 from ..files import answers, writers
 from ..model.deadline import Deadline
@@ -19,8 +20,6 @@ from .comparison import print_comparison
 from .explanation import Explanation
 
 EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "unbounded": 4, "undecided": 5}
-# With any limit, long native steps run in a process of their own, so Ctrl-C acts at once.
-_NO_TIME_LIMIT = 1e6
 _EXPLAIN_SECONDS = 120.0  # a conflict proved so far is of more use than a search without end
 
 
@@ -29,9 +28,8 @@ def solve(arguments: Namespace) -> int:
     problem, notes = _read(arguments)
     embedding = {key: getattr(arguments, key) for key in ("form", "theta", "alpha")}
     with output.diverted(arguments.json):
-        result = hqp_wrap.solve(
-            problem, time_limit=_time_limit(arguments), **_solving(arguments), **embedding
-        )
+        settings = Settings(**_solving(arguments), **embedding)
+        result = Session(problem, settings).solve(_deadline(arguments))
     if arguments.out:
         answers.save(problem, result, arguments.out)
     if arguments.json:
@@ -52,7 +50,7 @@ def explain(arguments: Namespace) -> int:
         problem, notes = _read(arguments)
     report = Explanation(problem, arguments, Settings(**_solving(arguments)), is_relaxed)
     with output.diverted(arguments.json):
-        report.run(Deadline(_time_limit(arguments, _EXPLAIN_SECONDS)))
+        report.run(_deadline(arguments, _EXPLAIN_SECONDS))
     found = report.verdict
     if arguments.write and found.problem is not None:
         writers.write_model(found.problem, arguments.write, [found.message], used_only=True)
@@ -156,11 +154,9 @@ def _solving(arguments: Namespace) -> dict[str, Any]:
     }
 
 
-def _time_limit(arguments: Namespace, default: float = _NO_TIME_LIMIT) -> float:
-    if arguments.time_limit is None:
-        return default
-    limit = Settings(time_limit=arguments.time_limit).time_limit
-    return _NO_TIME_LIMIT if limit is None else limit
+def _deadline(arguments: Namespace, default: float | None = None) -> Deadline:
+    seconds = default if arguments.time_limit is None else arguments.time_limit
+    return Deadline(Settings(time_limit=seconds).time_limit, interruptible=True)
 
 
 def _check_target(target: Path | None, model: Path) -> None:

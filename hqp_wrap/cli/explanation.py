@@ -11,9 +11,11 @@ from ..engine.session import Session
 from ..errors import ProblemError
 from ..explain import display
 from ..explain.finding import Conflict, Finder
+from ..explain.freedom import Wishes
 from ..explain.inequalities import describe
-from ..explain.mending import Mender, Wishes
+from ..explain.mending import Mender
 from ..explain.relaxation import Relaxation, relaxation
+from ..explain.shrinking import Proved
 from ..files.answers import certificate_to_json
 from ..model.constraints import KINDS, Constraints, Member
 from ..model.deadline import Deadline
@@ -45,7 +47,7 @@ class Explanation:
         self.conflicts: list[Conflict] = []
         self.mend: Relaxation | None = None
         self.ending: Conflict | None = None  # what the search said after the last conflict
-        self.interrupted = False
+        self.interrupted = self._is_announced = False
 
     @property
     def verdict(self) -> Conflict:
@@ -60,10 +62,13 @@ class Explanation:
             self._arguments,
             Finder(self._problem, None, self._arguments.given or [], self._settings),
         )
-        finder.report, finder.on_proof = self._report, self._announce
+        finder.on_progress = self._progress
+        self._report("deciding")
         try:
-            limit = deadline if arguments.no_mend else deadline.share(_CONFLICT_SHARE)
-            for found in islice(finder.each(limit, arguments.conflicts), arguments.conflicts):
+            limit = deadline
+            if deadline.limited and not arguments.no_mend:
+                limit = Deadline(_CONFLICT_SHARE * deadline.remaining, interruptible=True)
+            for found in islice(finder.each(limit), arguments.conflicts):
                 self._add(found)
             if len(self.conflicts) != arguments.conflicts and not self.ending:
                 self._add(self._feasible())
@@ -113,7 +118,13 @@ class Explanation:
             return Conflict("undecided", _INTEGERS_LEFT_OUT)
         return Conflict("feasible", "the problem is feasible, so it has no conflict")
 
+    def _progress(self, proved: Proved) -> None:
+        if not self._is_announced:
+            self._announce()
+        self._report(f"{proved.numbers.size} members, {len(proved.needed)} shown to be needed")
+
     def _announce(self) -> None:
+        self._is_announced = True
         self._say(f"{self._problem.name}: infeasible")
         if self._is_relaxed:
             self._say(

@@ -15,7 +15,7 @@ from ..model.settings import TOL, Settings
 from ..problem import Problem, snapshot, trusted
 from ..proof import convexity, inspection
 from ..result import Point, Result, Status
-from . import proving, strategies, verdict
+from . import forms, proving, verdict
 from .prepared import Step
 from .record import NOTHING, Record
 
@@ -28,10 +28,9 @@ class HQP:
 
     def __init__(self, source: Problem, step: Step, settings: Settings, shifted: bool) -> None:
         self._source, self._step = source, step
-        form = strategies.form_with_objective(settings, lambda: step.centre() is not None)
+        form = forms.form_with_objective(step, settings)
         self.form: str = form or "projection"
-        self._transform, embedding = strategies.embed(step, self.form, settings, shifted=shifted)
-        assert embedding is not None
+        self._transform, embedding = forms.embed(step, self.form, settings, shifted=shifted)
         self.problem: Problem = snapshot(
             trusted(self._transform.forward(step.data), **self._names())
         )
@@ -65,7 +64,7 @@ class HQP:
                 candidate = self._transform.back(Candidate(point, (point.y, point.z)))
                 if not (found := proving.check(step, candidate, found, settings.tol)).firm:
                     found = proving.polish(step, candidate, found, settings.tol, deadline)
-        result = verdict.result_of(Record(found), step, self._source, settings, deadline)
+        result = verdict.result_of(Record(found), step, self._source, settings)
         result.theta, result.tau = (
             self.theta,
             None if answer.x is None else max(answer.x.item(-1), 0.0),
@@ -130,6 +129,8 @@ def homogenize(
     problem = snapshot(problem)
     scale = form != "literal" if scale is None else scale
     with np.errstate(all="ignore"):
-        convex = convexity.examine(problem.P, problem.A, problem._precision, problem.variable_names)
+        convex = convexity.examine(
+            problem.P, problem.A, problem._written.precision, problem.variable_names
+        )
         step = Step.fresh(Blocks.of(problem), convex, scale, keep_false_rows=True)
         return HQP(problem, step, settings, shifted=scale)

@@ -1,160 +1,118 @@
-"""The one way from a problem to a verdict: forward, solve, back, check."""
+"""The one way from a problem to a verdict: each trial of the route in turn, until one is firm."""
 
-from collections import deque
-from time import perf_counter
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from ..backends import registry
+from ..backends.protocol import Answer, Request
 from ..backends.runner import Runner
 from ..linalg import matrices as mx
 from ..model.blocks import Blocks
-from ..model.candidate import Candidate
 from ..model.deadline import Deadline
 from ..model.settings import Settings
-from ..proof import inspection
-from ..proof.checks import Measured
+from ..proof import inspection, tolerances
 from ..proof.convexity import Convexity
-from ..result import Certificate, Status
-from . import calling, proving
-from .calling import Reply, Trial
-from .plan import CORRECTION, Memory, Plan
+from ..result import Status
+from . import proving, route
+from .attempt import attempt
+from .memory import RETRY, Memory
 from .prepared import Step
-from .record import NOTHING, Entry, Findings, Hqp, Record
+from .record import Record
+from .route import Trial
 
-_SAVED_CERTIFICATES = 8
+# It is told of the record before each long step, with the trial that comes next, if any.
+Progress = Callable[[Step, Record, Trial | None], None]
 _PROPAGATION_ROUNDS = 3
 
 
 class Pipeline:
-    """Decides one problem after another, and keeps what carries over.
+    """Decides one problem after another, and keeps the backends' workspaces."""
 
-    `role` names the trial that an inner pipeline serves. It is empty for the user's own problem.
-    """
-
-    def __init__(self, settings: Settings, role: str = "") -> None:
-        self.settings, self._role = settings, role
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.memory = settings, Memory()
         backend = registry.DEFAULT if settings.backend is None else settings.backend
-        self._runner = Runner(backend, settings.options)
-        self._saved: deque[Certificate] = deque(maxlen=_SAVED_CERTIFICATES)
-        self._step: Step | None = None
-        self._last: Measured | None = None
-        self._memory = Memory()
-        self._inner: Pipeline | None = None
+        self.runner = Runner(backend, settings.options)
+        self._runners: dict[str | None, Runner] = {None: self.runner, registry.DEFAULT: self.runner}
 
-    def _decide(self, step: Step, plan: Plan) -> Record:
-        tol = self.settings.tol
-        record = self._without_a_solver(step, plan)
-        for trial in plan.trials(step, record):
-            problem = trial.transform.forward(step.data)  # (4), in the trials that embed
-            reply = self._solve(trial, problem, step, record)
-            found, candidate, polished = reply.found, reply.candidate, False
-            if candidate is not None:
-                candidate = trial.transform.back(candidate)  # Theorems 1 and 2
-                found = proving.check(step, candidate, found, tol)
-                if polished := reply.wants_polish and not found.firm:
-                    found = plan.polished(step, trial, candidate, found)
-            if trial.strategy == CORRECTION:
-                found = proving.weighed(record.found, found, tol)
-            feasible = found.firm or calling.looks_feasible(
-                step, trial, reply.attempts, candidate, found
-            )
-            record.add(Entry(trial, reply.attempts, found, feasible, reply.hqp, polished))
-        return record
-
+    @np.errstate(all="ignore")  # wild iterates overflow, and then fail the checks
     def run(
-        self, data: Blocks, convexity: Convexity, deadline: Deadline, patience: int | None = None
+        self,
+        data: Blocks,
+        convexity: Convexity,
+        deadline: Deadline,
+        progress: Progress | None = None,
+        once: bool = False,
     ) -> tuple[Step, Record]:
-        """`patience` is a number of iterations, after which a solver that can be stopped is."""
-        start, earlier, memory = perf_counter(), self._step, self._memory
-        with np.errstate(all="ignore"):  # wild iterates overflow, and then fail the checks
-            step = earlier.updated(data, convexity) if earlier else Step.fresh(data, convexity)
-            plan = Plan(self.settings, self._runner, memory, deadline, self._role, patience)
-            record = self._decide(step, plan)
-            if record.found.status == Status.UNDECIDED and not (step.is_fresh or deadline.expired):
-                # Nothing kept from earlier steps may cost an answer.
-                self._runner.forget()
-                self._inner, spent, step = None, record.attempts, Step.fresh(data, convexity)
-                record = self._decide(step, plan)
-                record.attempts[:0] = spent
-            if earlier is None and not self._role:  # a control loop has no time for it
-                record.found = plan.sharpened(step, record.found)
-        self._step, self._last = step, record.found.best
-        if record.entries or memory.start:
-            self._memory = memory.after(record, perf_counter() - start)
-        if (proof := record.found.certificate) and proof.crossed is None:
-            self._saved.appendleft(Certificate(proof.y.copy(), proof.z.copy(), proof.z_box))
+        """`once` stops after the first attempt, for a caller who has a better idea than a retry."""
+        earlier = self.memory.step
+        step = earlier.updated(data, convexity) if earlier else Step.fresh(data, convexity)
+        record = self._without_a_solver(step) or self._decide(step, deadline, progress, once)
+        is_final = step.is_fresh or once or deadline.expired
+        if record.found.status == Status.UNDECIDED and not is_final:
+            # Nothing kept from earlier steps may cost an answer.
+            for runner in self._runners.values():
+                runner.forget()
+            spent, step, self.memory.simpler = record.attempts, Step.fresh(data, convexity), None
+            record = self._decide(step, deadline, progress, once)
+            record.attempts[:0] = spent
+        # A control loop has no time to sharpen its steps.
+        if earlier is None and record.found.status == Status.OPTIMAL and self.settings.polish:
+            if progress:
+                progress(step, record, None)
+            record.found = proving.sharpen(step, record.found, self.settings.tol, deadline)
+        self.memory.update(step, record)
         return step, record
 
-    def remember(self, **hints: Any) -> None:
-        self._memory = self._memory._replace(**hints)
+    def _decide(
+        self, step: Step, deadline: Deadline, progress: Progress | None, once: bool
+    ) -> Record:
+        record = Record()
+        record.next_theta = None if step.is_fresh else self.memory.theta
+        for trial in route.trials(step, self._simpler(step), record, self.settings):
+            if deadline.expired:
+                break
+            if progress:
+                progress(step, record, trial)
+            if (runner := self._runners.get(trial.backend)) is None:
+                runner = self._runners[trial.backend] = Runner(str(trial.backend), {})
+            request = self._request(trial, runner, is_first=not record.attempts)
+            attempt(trial, runner, request, record, self.settings, deadline)
+            if record.found.firm:
+                return record
+            if once:
+                break
+        record.is_cut_short = deadline.expired
+        return record
 
-    def _without_a_solver(self, step: Step, plan: Plan) -> Record:
-        checks = step.checks
-        if proof := inspection.at_a_glance(checks, step.matrices.structure.removed):
+    def _without_a_solver(self, step: Step) -> Record | None:
+        if proof := inspection.at_a_glance(step.checks, step.matrices.structure.removed):
             return Record(proving.infeasible(proof))
-        # Certificates depend on the matrices alone, so the last few often hold again.
-        for saved in self._saved:
-            fits = (saved.y.size, saved.z.size) == (step.data.b.size, step.data.h.size)
-            if fits and (proof := checks.certificate(saved.y, saved.z)):
-                self._saved.remove(saved)
-                return Record(proving.infeasible(proof), "saved certificate")
-        is_repeat = self._step and step.matrices is self._step.matrices and not self._role
-        if is_repeat and not self.settings.pins_the_route and (plain := self._plain(step, plan)):
-            return plain
-        # Whoever names a backend wants to see it at work, and on a small problem it is as quick.
-        is_wanted = self.settings.backend is None or step.data.q.size > mx.SMALL or self._role
-        if is_wanted and step.is_fresh and not (self._memory.warm or self.settings.pins_the_route):
-            for proof in inspection.by_propagation(checks, _PROPAGATION_ROUNDS):
+        if record := self.memory.shortcut(step, self.settings, self.runner.name):
+            return record
+        # On a small problem a backend is as quick.
+        is_wanted = step.data.q.size > mx.SMALL and step.is_fresh and not self.memory.warm
+        if is_wanted and not self.settings.pins_the_route:
+            for proof in inspection.by_propagation(step.checks, _PROPAGATION_ROUNDS):
                 return Record(proving.infeasible(proof), "certificate from the bounds")
-        return Record()
+        return None
 
-    def _plain(self, step: Step, plan: Plan) -> Record | None:
-        """A step of a loop in which a row's limits cross, or no inequality binds."""
-        ranges = step.matrices.ranges
-        z = ranges.crossing(step.data.h) if ranges else None
-        if z is not None and (proof := step.checks.certificate(0 * step.data.b, z)):
-            return Record(proving.infeasible(proof), "certificate from a row's two limits")
-        if not (plan.may_rest_at_centre(step, self._last) and (point := step.feasible_centre())):
+    def _simpler(self, step: Step) -> Step | None:
+        if (transform := step.simplification(not self.settings.needs_centre)) is None:
             return None
-        found = proving.check(step, step.back(Candidate(point)), NOTHING, self.settings.tol)
-        theta, cost = self._memory.theta, step.matrices.structure.scaling.cost
-        hqp = Hqp("centred", 1.0, theta, theta / cost) if theta else None
-        return Record.at_centre(found, self._runner.name, hqp) if found.firm else None
+        earlier = self.memory.simpler
+        self.memory.simpler = step.derived(transform, step.matrices.convexity, earlier)
+        return self.memory.simpler
 
-    def _solve(self, trial: Trial, problem: Blocks, step: Step, record: Record) -> Reply:
-        """One backend call; or, for a problem derived from the whole one, a pipeline of its own."""
-        if trial.method:
-            return calling.call(trial, problem, step, record, self.settings)
-        convexity = step.matrices.convexity
-        if trial.strategy == CORRECTION:
-            runner, ours, convexity = trial.runner, self.settings, convexity._replace(weights=None)
-            # Most doubtful answers are right, and the original problem is the quickest to show it.
-            method = sorted(ours.method, key="direct".__ne__)
-            if record.found.feasible and record.found.feasible.primal_doubt <= proving.firm_tol(
-                ours.tol
-            ):
-                method = ["direct"]
-            settings = Settings(
-                runner.backend, method, ours.tol, None, runner.options, polish=ours.polish
-            )
-            inner = Pipeline(settings, CORRECTION)
-        else:
-            inner = self._inner = self._inner or Pipeline(self.settings, trial.strategy)
-        _, inside = inner.run(problem, convexity, trial.deadline, trial.patience)
-        for attempt in inside.attempts:
-            attempt.strategy = f"{trial.strategy}: {attempt.strategy}"
-        found, (witness, tol) = record.found, (inside.found.witness, self.settings.tol)
-        if witness is not None:
-            found = proving.check(step, trial.transform.back(Candidate(witness.point)), found, tol)
-        hqp = None if trial.strategy == CORRECTION else inside.last_hqp()
-        candidate = _as_candidate(inside.found)
-        return Reply(
-            inside.attempts, found, candidate, self.settings.polish, hqp and hqp._replace(form="")
-        )
-
-
-def _as_candidate(found: Findings) -> Candidate:
-    proof, measured = found.certificate, found.best if found.ray is None else found.feasible
-    return Candidate(measured and measured.point, (proof.y, proof.z) if proof else None, found.ray)
+    def _request(self, trial: Trial, runner: Runner, is_first: bool) -> Request:
+        memory = self.memory
+        tol = self.settings.tol * tolerances.FIRM * (RETRY if trial.retry else memory.finer)
+        request = Request(max(tol, tolerances.FINEST), None, runner.options)
+        request.homogeneous, request.retry = trial.embedding is not None, trial.retry
+        request.warm = is_first and memory.warm
+        if (start := memory.start) is not None and trial.strategy == "original":
+            request.start, data = Answer(start.status, start.x), trial.step.data
+            if start.y is not None and (start.y.size, start.z.size) == (data.b.size, data.h.size):
+                kept = trial.step.matrices.structure.kept
+                request.start.y, request.start.z = kept.pick(start.y, start.z)
+        return request

@@ -3,13 +3,12 @@
 Nothing here is altered once made. An update replaces the levels that it touches.
 """
 
-from collections.abc import Callable
-from functools import cached_property
 from math import inf
 
 import numpy as np
 
 from ..backends.ranges import Ranges
+from ..lazy import lazy
 from ..linalg import matrices as mx
 from ..linalg.kkt import FactorizationError, SaddleSystem
 from ..model.blocks import Blocks, Units
@@ -18,7 +17,7 @@ from ..proof.checks import Checks
 from ..proof.convexity import Convexity
 from ..proof.operands import Gauge, Limits, Operator
 from ..result import Point
-from ..transform import equilibration, theta
+from ..transform import Chain, Transform, equilibration, theta
 from ..transform.convexified import Convexified
 from ..transform.far_limits import HUGE, FarLimits
 from ..transform.homogeneous import Embedder, Embedding
@@ -27,7 +26,6 @@ from ..transform.rows import Reduced, meaningful_rows
 from ..transform.running_sums import RunningSums
 from ..transform.scaling import Scaled, Scaling
 from ..transform.theta import Centre
-from .isolation import Cost
 
 _SPARSE_DENSITY = 0.1  # large dense input with more zeros than this leaves is solved as sparse
 # Updated data keeps its scaling until it has drifted this much. A controller's vectors shrink as it
@@ -36,36 +34,56 @@ _DRIFT = 64.0
 
 
 class Structure:
-    """The rows that count, and the scaling."""
+    """The rows that count, and the scaling, which is made when something first asks for it."""
 
     def __init__(
         self, data: Blocks, operator: Operator, scale: bool, keep_false_rows: bool
     ) -> None:
-        self.kept = kept = meaningful_rows(data, keep_false_rows)
-        reduced, n, m = Reduced(kept, data).forward(data), data.q.size, data.b.size
-        unit = np.ones(reduced.b.size + reduced.h.size), np.ones(n), 1.0
-        rows, columns, cost = equilibration.factors(reduced) if scale else unit
-        self.scaling = by = Scaling(rows, columns, cost, reduced.b.size)
-        rows = np.concatenate(kept.expand(by.equalities, by.inequalities))
-        self.removed = np.flatnonzero(rows == 0)
-        # Removed rows have no natural size, and keep the user's.
-        self.gauge = Gauge(
-            n, Units(by.columns, 1 / mx.or_one(rows), 1 / by.cost) if scale else None
-        )
-        # q and b drive x from the origin whatever their signs, and h only if it is negative.
-        either_way = np.concatenate([by.gradient, rows[:m]])
-        on_G = -rows[m:]
-        self.drivers = np.append(either_way, on_G), np.append(-either_way, on_G)
-        self._first, self._row_weights = operator, np.concatenate([by.gradient, rows])
+        self._first, self._operator, self.scales = data, operator, scale
+        self.kept = meaningful_rows(data, keep_false_rows)
+        self.removed = self.kept.removed()
+        self.is_scaled = False
+
+    @lazy
+    def scaling(self) -> Scaling:
+        reduced = Reduced(self.kept, self._first).forward(self._first)
+        unit = np.ones(reduced.b.size + reduced.h.size), np.ones(reduced.q.size), 1.0
+        rows, columns, cost = equilibration.factors(reduced) if self.scales else unit
+        self.is_scaled = True
+        return Scaling(rows, columns, cost, reduced.b.size)
+
+    @lazy
+    def gauge(self) -> Gauge:
+        by = self.scaling
+        return Gauge(Units(by.columns, 1 / mx.or_one(self._row_factors), 1 / by.cost))
+
+    def drive(self, numbers: mx.Vector) -> float:
+        """How far q, b and h, in a row, push the scaled x from the origin."""
+        up, down = self._drivers
+        return mx.maximum(np.maximum(up * numbers, down * numbers))
+
+    @lazy
+    def _row_factors(self) -> mx.Vector:
+        return np.concatenate(self.kept.expand(self.scaling.equalities, self.scaling.inequalities))
+
+    @lazy
+    def _row_weights(self) -> mx.Vector:
+        return np.concatenate([self.scaling.gradient, self._row_factors])
+
+    @lazy
+    def _drivers(self) -> tuple[mx.Vector, mx.Vector]:
+        """q and b push whatever their signs, and h only if it is negative."""
+        either_way, on_G = np.split(self._row_weights, [self._first.q.size + self._first.b.size])
+        return np.append(either_way, -on_G), np.append(-either_way, -on_G)
 
     def suits(self, operator: Operator) -> bool:
         """Whether new values leave each row and column near the size that it was scaled for."""
         sizes, (low, high) = self._sizes(operator), self._range
         return not np.count_nonzero((sizes < low) | (sizes > high))
 
-    @cached_property
+    @lazy
     def _range(self) -> tuple[mx.Vector, mx.Vector]:
-        sizes = self._sizes(self._first)
+        sizes = self._sizes(self._operator)
         return sizes / _DRIFT, sizes * _DRIFT
 
     def _sizes(self, operator: Operator) -> mx.Vector:
@@ -84,11 +102,11 @@ class Matrices:
         self.structure, self.operator = structure, operator
         self.reduced = Reduced(structure.kept, data)
 
-    @cached_property
+    @lazy
     def scaled(self) -> Scaled:
         return Scaled(self.structure.scaling, self.P, self.reduced.G, self.reduced.A)
 
-    @cached_property
+    @lazy
     def convexified(self) -> Convexified | None:
         """On the scaled problem, if P is not convex everywhere."""
         if (weights := self.convexity.weights) is None:
@@ -97,7 +115,7 @@ class Matrices:
         weights = weights[kept.equalities] * np.sqrt(by.cost) / by.equalities
         return Convexified(self.scaled.P, self.scaled.A, weights)
 
-    @cached_property
+    @lazy
     def system(self) -> SaddleSystem | None:
         """The factorisation of (6)."""
         try:
@@ -105,17 +123,13 @@ class Matrices:
         except FactorizationError:
             return None
 
-    @cached_property
+    @lazy
     def running_sums(self) -> RunningSums | None:
         return None if self.convexity.rests_on_A else RunningSums.of(self.P, self.G, self.A)
 
-    @cached_property
+    @lazy
     def ranges(self) -> Ranges | None:
         return Ranges.of(self.G)
-
-    @cached_property
-    def cost(self) -> Cost:
-        return Cost(self)
 
 
 class Bounds:
@@ -123,16 +137,26 @@ class Bounds:
 
     def __init__(self, data: Blocks, structure: Structure) -> None:
         self.limits = limits = Limits(data)
-        self.size = mx.maximum(np.maximum(data.lb, -data.ub) / structure.scaling.columns)
-        self.largest = max(mx.largest(limits.lb), mx.largest(limits.ub))
+        self.largest = max(mx.largest(limits.lb), mx.largest(limits.ub)) if limits.bounded else 0.0
+        self._lb, self._ub, self._structure = data.lb, data.ub, structure
+
+    @lazy
+    def drive(self) -> float:
+        """How far they push the scaled x from the origin."""
+        return mx.maximum(np.maximum(self._lb, -self._ub) / self._structure.scaling.columns)
 
 
 class Step:
-    """One problem, ready to solve. `earlier` is the step that it took its levels from."""
+    """One problem, ready to solve. `earlier` is the step that it took its levels from.
 
+    A problem that was derived from another has a `source`: that one's step, and the way from it.
+    """
+
+    source: "tuple[Step, Transform] | None" = None
     _embedder: Embedder | None = None
     _layout: Layout | None = None
     _scaled: Blocks | None = None
+    _first_drive: float | None = None
 
     def __init__(
         self, given: Blocks, matrices: Matrices, bounds: Bounds, earlier: "Step | None" = None
@@ -141,11 +165,9 @@ class Step:
         self.data = data = given
         if given.P is not matrices.P:
             self.data = data = given._replace(P=matrices.P, G=matrices.G, A=matrices.A)
-        self.checks = Checks(data, matrices.operator, bounds.limits, matrices.structure.gauge)
-        (up, down), numbers = matrices.structure.drivers, self.checks.numbers
-        self.size = max(mx.maximum(np.maximum(up * numbers, down * numbers)), bounds.size)
+        scale = matrices.structure if matrices.structure.scales else None
+        self.checks = Checks(data, matrices.operator, bounds.limits, scale)
         self.is_fresh = earlier is None
-        self.first_size: float = self.size if earlier is None else earlier.first_size
         self._centre: list[Centre | None] = []  # empty until (6) has been solved
         if earlier and earlier._layout:
             self._inherit(earlier)
@@ -176,9 +198,28 @@ class Step:
             same_rows = step.checks.largest_side < inf and bounds.limits.open_rows is None
         else:
             same_rows = np.array_equal(np.isinf(given.h), np.isinf(old.h))
-        if same_rows and self.first_size / _DRIFT**2 <= step.size <= self.first_size * _DRIFT:
+        first = step._first_drive = (
+            self._drive() if self._first_drive is None else self._first_drive
+        )
+        if same_rows and first / _DRIFT**2 <= step._drive() <= first * _DRIFT:
             return step
         return Step.fresh(given, convexity)
+
+    def derived(
+        self, transform: Transform, convexity: Convexity, earlier: "Step | None" = None
+    ) -> "Step":
+        """The step of the transformed problem. What is found there is checked here."""
+        data = transform.forward(self.data)
+        step = earlier.updated(data, convexity) if earlier else Step.fresh(data, convexity)
+        step.source = self, transform
+        return step
+
+    def simplification(self, with_sums: bool) -> Transform | None:
+        far, sums = self.far_limits(), self.matrices.running_sums if with_sums else None
+        return Chain(far, sums) if far and sums else far or sums
+
+    def _drive(self) -> float:
+        return max(self.matrices.structure.drive(self.checks.numbers), self.bounds.drive)
 
     def _inherit(self, earlier: "Step") -> None:
         data, old, layout = self.data, earlier.data, earlier._layout
@@ -228,18 +269,18 @@ class Step:
         return embedding.theta / cost
 
     def far_limits(self) -> FarLimits | None:
-        if max(self.checks.largest_side, self.bounds.largest) < HUGE or not self.checks.units:
+        if max(self.checks.largest_side, self.bounds.largest) < HUGE:
             return None
-        return FarLimits.of(self.data, self.checks.units)
+        return FarLimits.of(self.data, self.matrices.structure.gauge.units)
 
-    def centre(self, run: Callable[..., Centre | None] | None = None) -> Centre | None:
-        """The scaled solution of (6), if it has a useful one. `run` may do the work elsewhere."""
+    def centre(self) -> Centre | None:
+        """The scaled solution of (6), if it has a useful one."""
         if not self._centre:
             is_factorised = "system" in vars(self.matrices)
             if not (is_factorised or theta.may_have_centre(self.scaled)):
                 self._centre = [None]
             else:
-                self._centre = [run(self._solve_centre) if run else self._solve_centre()]
+                self._centre = [self._solve_centre()]
         return self._centre[0]
 
     def feasible_centre(self) -> Point | None:
@@ -254,7 +295,7 @@ class Step:
         return Point(x, centre.y, np.zeros(scaled.h.size), np.zeros(x.size))
 
     def _solve_centre(self) -> Centre | None:
-        if self.checks.units is None:  # the solve and its tolerances need data of size one
+        if not self.matrices.structure.scales:  # the solve and its tolerances need data of size one
             twin = Step.fresh(self.given, self.matrices.convexity, keep_false_rows=True)
             by, centre = twin.matrices.structure.scaling, twin.centre()
             return centre and Centre(centre.x * by.columns, centre.y * by.on_y)

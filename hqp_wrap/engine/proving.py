@@ -13,8 +13,8 @@ from ..model.deadline import Deadline
 from ..proof import convexity, tolerances
 from ..proof.checks import Measured
 from ..proof.polish_cones import polished_certificates, polished_rays
-from ..proof.polish_solution import polished_solutions, sharpened, unsettled
-from ..result import Certificate, Status
+from ..proof.polish_solution import UNSETTLED, polished_solutions, sharpened, unsettled
+from ..result import Certificate, Point, Status
 from ..transform.unboundedness import FeasiblePoint
 from .prepared import Step
 from .record import NOTHING, Findings
@@ -25,12 +25,15 @@ _VISIBLE = 100  # times `tol`, in the user's units
 
 
 def check(step: Step, candidate: Candidate, found: Findings, tol: float) -> Findings:
-    """`found`, with what a candidate in the user's units proves as it is."""
+    """`found`, with what a candidate for the step's problem proves as it is, on the user's."""
+    while step.source is not None:
+        step, transform = step.source
+        candidate = transform.back(candidate)
     point, farkas, ray, _ = candidate
     if farkas is not None and (certificate := step.checks.certificate(*farkas)):
         return infeasible(certificate)
     if point is not None:
-        found = _with_point(step, step.checks.solution(point), found, tol)
+        found = _with_point(step, step.checks.solution(point, True, firm_tol(tol)), found, tol)
     if ray is not None and found.ray is None and not found.firm:
         ray = ray / (mx.largest(ray) or 1.0) + 0.0
         if step.checks.is_ray(ray):
@@ -64,19 +67,27 @@ def polish(
     return found
 
 
-def hides_an_error(step: Step, found: Findings, tol: float) -> bool:
-    """Whether x may be well off, as it can be behind a small relative gap in a large objective.
+def may_be_blunt(step: Step, point: Point, tol: float) -> bool:
+    """Whether a solution is worth a factorisation: where that is cheap, or x may be well off.
 
-    Not in an LP, which always has a solution with no constraint only just active.
+    It can be, behind a small relative gap in a large objective. Not in an LP, which always has a
+    solution with no constraint only just active.
     """
-    if found.best is None or not mx.stored(step.data.P).any():
+    if step.data.q.size > mx.SMALL:
+        return mx.stored(step.data.P).any() and unsettled(step.data, point) > _VISIBLE * tol
+    if step.matrices.structure.is_scaled:
+        return True
+    amount = unsettled(step.data, point)
+    if amount <= 0:
         return False
-    return unsettled(step.data, found.best.point) > _VISIBLE * tol
+    multipliers = max(mx.largest(point.z), mx.largest(point.z_box))
+    return amount > UNSETTLED * min(mx.largest(point.x), multipliers, 1.0)
 
 
 def sharpen(step: Step, found: Findings, tol: float, deadline: Deadline) -> Findings:
     """A proved solution, replaced by a more exact one if that passes too."""
-    assert found.best is not None
+    if found.best is None or not may_be_blunt(step, found.best.point, tol):
+        return found
     start = step.inward(Candidate(found.best.point)).point
     with suppress(FactorizationError):
         for point in sharpened(step.scaled, start, deadline) if start else ():

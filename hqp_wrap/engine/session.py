@@ -1,11 +1,15 @@
 """A problem that changes, and the pipeline that decides it."""
 
+from copy import copy
+from functools import partial
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
+from uuid import uuid4
 
 import numpy as np
 
-from ..backends import Answer
+from ..backends.protocol import LIMIT, Answer
+from ..backends.runner import asks_to_print
 from ..errors import ProblemError
 from ..linalg import matrices as mx
 from ..model import inputs
@@ -14,13 +18,21 @@ from ..model.deadline import Deadline
 from ..model.labels import agreed, is_labelled
 from ..model.settings import Settings
 from ..model.two_sided import TwoSidedRows
-from ..problem import Problem, changed
+from ..problem import Problem, changed, rewritten
 from ..proof import convexity
 from ..proof.convexity import Convexity
-from ..result import Result, Status
-from . import isolation
+from ..result import Attempt, Result, Status
+from .overrun import may_overrun
 from .pipeline import Pipeline
+from .prepared import Step
+from .record import Record
+from .route import Trial
+from .supervisor import OUT_OF_TIME, Stopped, supervised
 from .verdict import result_of
+from .worker import Send
+
+_MOST_TWINS = 2
+_twins: dict[str, "Session"] = {}
 
 
 class Session:
@@ -28,25 +40,26 @@ class Session:
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.settings, self._pipeline = settings, Pipeline(settings)
-        self._labels, self.data = problem, Blocks.of(problem)
+        self._frame, self.data = problem, Blocks.of(problem)
         self._convexity: Convexity | None = None
-        self._written: mx.Matrix | None = None  # the two-sided rows' matrix
+        self._joined: mx.Matrix | None = None  # the two-sided rows' matrix
+        self._name = ""
 
     @property
     def problem(self) -> Problem:
         """It shares the session's arrays."""
-        return changed(self._labels, **self.data._asdict())
+        return changed(self._frame, **self.data._asdict())
 
-    def examine(self, deadline: Deadline | None = None) -> Convexity:
+    def examine(self) -> Convexity:
         """Raises ProblemError if P is not convex."""
-        self._convexity = self._convexity or _examined(self._labels, self.data, deadline)
+        self._convexity = self._convexity or _examined(self._frame, self.data)
         return self._convexity
 
     def update(self, *given: Any) -> None:
         """The eight blocks, with None for those that stay. If one is refused, none is replaced."""
         labels, data = self._with_blocks(given)
-        if (rows := labels._two_sided) and (given[2] is not None or given[4] is not None):
-            self._written = None
+        if (rows := labels._written.rows) and (given[2] is not None or given[4] is not None):
+            self._joined = None
             if (new := rows.matched(data.G, data.A)) is not rows:
                 labels = _resplit(labels, new)
         self._replace(labels, data)
@@ -54,11 +67,11 @@ class Session:
     def update_rows(self, given: tuple[Any, ...], l: Any, u: Any, Ax: Any) -> None:
         """The same, with new sides or stored entries for the rows as they were written."""
         labels, data = self._with_blocks(given)
-        if (old := labels._two_sided) is None:
+        if (old := labels._written.rows) is None:
             raise ProblemError("l, u and Ax need a problem with two-sided rows, as from_osqp makes")
-        if labels._labels is not None or is_labelled(l) or is_labelled(u):
-            agreed({"l": l, "u": u}, labels._labels)
-        C = self._written = old.joined(data.G, data.A) if self._written is None else self._written
+        if labels._written.labels is not None or is_labelled(l) or is_labelled(u):
+            agreed({"l": l, "u": u}, labels._written.labels)
+        C = self._joined = old.joined(data.G, data.A) if self._joined is None else self._joined
         if Ax is not None:
             C = mx.with_values(
                 C, inputs.finite_vector("Ax", Ax, C.data.size, "stored entries in A")
@@ -74,25 +87,27 @@ class Session:
             labels = _resplit(labels, rows)
         h, b = rows.split_sides(low, high)
         self._replace(labels, data._replace(G=G, h=h, A=A, b=b))
-        self._written = C
+        self._joined = C
 
     def start_from(self, start: Answer) -> None:
         """Offer the backend a starting point, for the next solve of the problem as given."""
-        self._pipeline.remember(start=start, first=None)
+        self._pipeline.memory.start = start
 
     def start_cold(self) -> None:
-        self._pipeline.remember(warm=False, start=None)
+        self._pipeline.memory.warm, self._pipeline.memory.start = False, None
 
     def _with_blocks(self, given: tuple[Any, ...]) -> tuple[Problem, Blocks]:
-        old, labels = self.data, self._labels
+        old, labels = self.data, self._frame
         blocks = list(old)
         for k, values in enumerate(given):
             if values is not None:
                 if type(values) is not np.ndarray and is_labelled(values):
-                    agreed({Blocks._fields[k]: values}, labels._labels)
-                blocks[k] = inputs.replacement(Blocks._fields[k], values, old[k])
+                    agreed({Blocks._fields[k]: values}, labels._written.labels)
+                if k:
+                    blocks[k] = inputs.replacement(Blocks._fields[k], values, old[k])
         if given[0] is not None:
-            labels = changed(labels, _precision=inputs.precision(given[0]))
+            blocks[0], precision = inputs.hessian(given[0], old.q.size, mx.is_dense(old.P))
+            labels = rewritten(labels, precision=precision)
         return labels, Blocks._make(blocks)
 
     def replace(self, problem: Problem) -> None:
@@ -104,34 +119,95 @@ class Session:
         if known and (
             data.P is not self.data.P or (data.A is not self.data.A and known.rests_on_A)
         ):
-            self._convexity = _examined(labels, data, None)
-        self._labels, self.data = labels, data
+            self._convexity = _examined(labels, data)
+        self._frame, self.data = labels, data
 
     def solve(self, deadline: Deadline) -> Result:
+        """In a worker, if the deadline cannot be kept here."""
+        if not self.may_overrun(deadline):
+            return self.solve_here(deadline)
+        memory, latest = self._pipeline.memory, [Result(Status.UNDECIDED, OUT_OF_TIME)]
+        job = partial(_solve_in_twin, self.twin(), memory.start)
+        memory.start = None
         try:
-            convex = self._convexity or self.examine(deadline)
-        except (TimeoutError, ChildProcessError) as error:
-            message = f"the convexity test did not finish ({error}). Try a longer time_limit"
-            return Result(Status.UNDECIDED, message)
-        step, record = self._pipeline.run(self.data, convex, deadline)
-        return result_of(record, step, self._labels, self.settings, deadline)
+            return supervised(job, deadline, latest.append, apart=True, prints=self.prints)
+        except Stopped as cause:
+            return stopped(latest[-1], cause)
+
+    def solve_here(
+        self, deadline: Deadline, keep: Send | None = None, once: bool = False
+    ) -> Result:
+        """`keep` is given what the result would be if the call were stopped there and then."""
+        convex = self._convexity or self.examine()
+        progress = keep and partial(self._hand_over, keep)
+        step, record = self._pipeline.run(self.data, convex, deadline, progress, once)
+        return result_of(record, step, self._frame, self.settings)
+
+    def may_overrun(self, deadline: Deadline) -> bool:
+        return may_overrun(self.data, self.settings, deadline)
+
+    def twin(self) -> "Twin":
+        self._name = self._name or uuid4().hex
+        return Twin(type(self), self._name, self.problem, self.settings, self._convexity)
+
+    @property
+    def prints(self) -> bool:
+        return asks_to_print(self.settings.options)
+
+    def _hand_over(self, keep: Send, step: Step, record: Record, trial: Trial | None) -> None:
+        so_far = copy(record)
+        if trial is not None:
+            backend = trial.backend or self._pipeline.runner.name
+            pending = Attempt(backend, trial.method, trial.strategy, LIMIT, None, 0.0)
+            pending.message = "stopped at the time limit"
+            so_far.is_cut_short, so_far.attempts = True, [*record.attempts, pending]
+        keep(result_of(so_far, step, self._frame, self.settings))
+
+
+class Twin(NamedTuple):
+    """A session on its way to a worker, which keeps the workspaces of the last few."""
+
+    kind: type[Session]
+    name: str
+    problem: Problem
+    settings: Settings
+    convexity: Convexity | None
+
+    def session(self) -> Session:
+        session = _twins.pop(self.name, None) or self.kind(self.problem, self.settings)
+        _twins[self.name] = session
+        if len(_twins) > _MOST_TWINS:
+            del _twins[next(iter(_twins))]
+        # What was prepared is kept for the arrays that are the same objects.
+        pairs = zip(Blocks.of(self.problem), session.data, strict=True)
+        session.data = Blocks._make(old if mx.equal(new, old) else new for new, old in pairs)
+        session._frame, session._convexity = self.problem, self.convexity
+        return session
+
+
+def _solve_in_twin(twin: Twin, start: Answer | None, deadline: Deadline, keep: Send) -> Result:
+    session = twin.session()
+    if start is not None:
+        session.start_from(start)
+    return session.solve_here(deadline, keep)
+
+
+def stopped(result: Result, cause: Stopped) -> Result:
+    """The last result that a worker handed over, which assumed that the time would run out."""
+    result.message = result.message.replace(OUT_OF_TIME, str(cause))
+    return result
 
 
 def _resplit(labels: Problem, rows: TwoSidedRows) -> Problem:
     """The names follow their rows."""
-    if not (labels._two_sided and (labels.inequality_names or labels.equality_names)):
-        return changed(labels, _two_sided=rows)
-    names = labels._two_sided.join_names(labels.inequality_names or (), labels.equality_names or ())
+    if not (labels._written.rows and (labels.inequality_names or labels.equality_names)):
+        return rewritten(labels, rows=rows)
+    names = labels._written.rows.join_names(
+        labels.inequality_names or (), labels.equality_names or ()
+    )
     of_G, of_A = map(tuple, rows.split_names(names))
-    return changed(labels, _two_sided=rows, inequality_names=of_G, equality_names=of_A)
+    return rewritten(changed(labels, inequality_names=of_G, equality_names=of_A), rows=rows)
 
 
-def _examined(labels: Problem, data: Blocks, deadline: Deadline | None) -> Convexity:
-    def examine() -> Convexity:
-        return convexity.examine(data.P, data.A, labels._precision, labels.variable_names)
-
-    if deadline and deadline.limited and not convexity.is_diagonally_dominant(data.P):
-        cost = isolation.Cost(data._replace(G=data.G[:0]))
-        if isolation.may_overrun(cost, deadline, factorisations=3):
-            return isolation.run_until(deadline, examine)
-    return examine()
+def _examined(labels: Problem, data: Blocks) -> Convexity:
+    return convexity.examine(data.P, data.A, labels._written.precision, labels.variable_names)

@@ -1,24 +1,22 @@
 """The Result that a record amounts to, in words too."""
 
-from ..backends.protocol import LIMIT
-from ..model.deadline import Deadline
 from ..model.settings import Settings
 from ..problem import Problem, with_row_multipliers
 from ..result import Result, Status
 from .prepared import Step
 from .record import Record
+from .supervisor import OUT_OF_TIME
 
 _NOT_FIRM = "; it is not firm: it passes at tol, but not at tol/1000"
 
 
-def result_of(
-    record: Record, step: Step, labels: Problem, settings: Settings, deadline: Deadline
-) -> Result:
+def result_of(record: Record, step: Step, labels: Problem, settings: Settings) -> Result:
     """`labels` has the problem's constant, sense and rows as written. Its numbers are not used."""
     found = record.found
-    result = Result(found.status, attempts=record.attempts)
-    if last := record.last_hqp():
-        result.theta, result.tau = last.theta_for_user, last.tau
+    # An answer that passes at tol alone can be far off, and only its correction would show that.
+    status = Status.UNDECIDED if record.is_cut_short and not found.firm else found.status
+    result = Result(status, tau=record.tau, theta=record.theta, attempts=record.attempts)
+    result.firm = found.firm
     if (proof := found.certificate) is not None:
         result.certificate = with_row_multipliers(labels, proof)
         result.message = (
@@ -37,19 +35,16 @@ def result_of(
         result.objective = 0.0 - value if labels.maximize else value
         result.message = f"KKT error {max(best.residuals):.1e} on the original data"
         with_row_multipliers(labels, result)
-    if found.status == Status.UNDECIDED:
-        late = _ran_out_of_time(record, settings, deadline)
-        result.message = (
-            f"{reason(record, step, settings, late)}. {_advice(record, settings, late)}"
-        )
+    if status == Status.UNDECIDED:
+        result.message = f"{reason(record, step, settings)}. {_advice(record, settings)}"
     elif not found.firm:
         result.message += _NOT_FIRM
     return result
 
 
-def reason(record: Record, step: Step, settings: Settings, late: bool = False) -> str:
+def reason(record: Record, step: Step, settings: Settings) -> str:
     found = record.found
-    parts = ["the time limit was reached" if late else "no answer was proved"]
+    parts = [OUT_OF_TIME if record.is_cut_short else "no answer was proved"]
     if record.attempts:
         last = record.attempts[-1]
         parts.append(f"{last.backend} last said {last.message or last.status!r}")
@@ -57,6 +52,8 @@ def reason(record: Record, step: Step, settings: Settings, late: bool = False) -
         parts.append(
             "points pass at tol, but more exact ones have another objective, and it did not settle"
         )
+    elif found.status != Status.UNDECIDED:
+        parts.append(f"x passes as {found.status} at tol, but was not confirmed at tol/1000")
     elif found.feasible is not None:
         parts.append("a feasible point was found")
     elif found.ray is not None:
@@ -74,13 +71,8 @@ def reason(record: Record, step: Step, settings: Settings, late: bool = False) -
     return "; ".join(parts)
 
 
-def _ran_out_of_time(record: Record, settings: Settings, deadline: Deadline) -> bool:
-    stopped = deadline.limited and any(attempt.status == LIMIT for attempt in record.attempts)
-    return deadline.expired or (stopped and deadline.remaining < 0.5 * (settings.time_limit or 0.0))
-
-
-def _advice(record: Record, settings: Settings, late: bool) -> str:
-    ideas = ["a longer time_limit"] if late else []
+def _advice(record: Record, settings: Settings) -> str:
+    ideas = ["a longer time_limit"] if record.is_cut_short else []
     if settings.backend is not None:
         ideas.append("another backend (with none named, several are tried)")
     if len(settings.method) == 1:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..core import Constraints, Member, Vector
+from ..linalg.matrices import Vector
+from ..model.constraints import Constraints, Member
 from .inequalities import describe, number_text
 
 if TYPE_CHECKING:
@@ -137,6 +138,10 @@ def families(members: Sequence["Member | Change"]) -> list[Part]:
         Table(lines, right=(0,)),
         *rest(len(members) - sum(len(numbers) for _, numbers in common), "with other names"),
     ]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def rest(count: int, hint: str) -> list[Part]:

@@ -1,33 +1,29 @@
 """Irreducible infeasible subsets of a problem's rows and bounds: one, or one after another."""
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from ..adapters import as_problem
-from ..core import (
-    Constraints,
-    Deadline,
-    Indices,
-    Mask,
-    Member,
-    Session,
-    Settings,
-    Vector,
-    is_pair,
-)
+from ..backends.runner import asks_to_print
+from ..engine.overrun import may_overrun
+from ..engine.supervisor import Stopped, supervised
 from ..errors import ProblemError
-from ..problem import Problem, with_row_multipliers
-from ..result import Certificate, Status
+from ..linalg.matrices import Indices, Mask
+from ..model.blocks import Blocks
+from ..model.constraints import Constraints, Member
+from ..model.deadline import Deadline
+from ..model.settings import Settings
+from ..problem import Problem, nameless, with_row_multipliers
+from ..result import Certificate
 from . import display
-from .shrinking import GIVEN, Search
-from .subsystem import Subsystem, certificate_of
-
-_WHOLE_SHARE = 0.8
+from .freedom import NO_GROUP, group_numbers, items_of
+from .shrinking import GIVEN, Proved, find_conflict
+from .subsystem import certificate_of
 
 
 @dataclass(eq=False)
@@ -96,114 +92,73 @@ def conflicts(
     ):
         raise ProblemError(f"limit must be a whole number or None, not {limit!r}")
     finder = Finder(as_problem(problem), groups, given, checked)
-    return islice(finder.each(Deadline(checked.time_limit), limit), limit)
+    return islice(finder.each(Deadline(checked.time_limit)), limit)
 
 
 class Finder:
-    """`report` is told how the search is going, and `on_proof` when there is a first proof."""
+    """`on_progress` is given each smaller proof, as it is found."""
 
     def __init__(self, problem: Problem, groups: Any, given: Any, settings: Settings) -> None:
         if not isinstance(groups, Mapping | None):
             raise ProblemError("groups must be a dict of names and selections")
-        self._constraints, self._settings, self._groups = (
-            Constraints(problem),
-            settings,
-            dict(groups or {}),
-        )
+        self._constraints, self._settings = Constraints(problem), settings
+        self._groups = dict(groups or {})
         self._units = _units(self._constraints, self._groups, given)
-        self._search: Search | None = None
-        self.report: Callable[[str], None] = lambda _: None
-        self.on_proof: Callable[[], None] = lambda: None
+        self._latest: Proved | None = None
+        self.on_progress: Callable[[Proved], None] = lambda _: None
 
-    def each(self, deadline: Deadline, limit: int | None) -> Iterator[Conflict]:
+    def each(self, deadline: Deadline) -> Iterator[Conflict]:
         constraints, active = self._constraints, self._constraints.exists
+        problem, settings = nameless(constraints.problem), self._settings
         while True:
-            self.report("deciding")
-            subsystem = Subsystem(constraints, active)
-            weights, doubt = self._proof(subsystem, active is constraints.exists, deadline)
-            if weights is None:
-                yield from [Conflict("undecided", doubt)] * bool(doubt)
+            job = partial(find_conflict, problem, self._units, active, settings)
+            apart = may_overrun(Blocks.of(problem), settings, deadline)
+            try:
+                doubt = supervised(
+                    job, deadline, self._keep, apart, asks_to_print(settings.options)
+                )
+            except Stopped as cause:
+                doubt = str(cause)
+            found, proved, self._latest = self.so_far(doubt), self._latest, None
+            if found is None or proved is None:
+                if doubt:
+                    yield Conflict("undecided", doubt)
                 return
-            columns = np.ones(constraints.problem.q.size)
-            columns[subsystem.variables] = subsystem.step.matrices.structure.scaling.columns
-            window = deadline if limit == 1 else deadline.share(0.5)
-            self._search = Search(
-                constraints,
-                self._units,
-                active,
-                weights,
-                columns,
-                self._settings,
-                window,
-                self.report,
-            )
-            if active is constraints.exists:
-                self.on_proof()
-            with np.errstate(all="ignore"):
-                self._search.run()
-            found, weights, self._search = (
-                self.so_far(
-                    "the time limit was reached"
-                    if window.expired
-                    else "some solves stayed undecided"
-                ),
-                self._search.weights,
-                None,
-            )
-            assert found is not None
             yield found
             if not found.members:
-                yield Conflict(
-                    "undecided", "nothing more can be found while what is given conflicts"
-                )
+                message = "nothing more can be found while what is given conflicts"
+                yield Conflict("undecided", message)
                 return
-            active = active & ~self._set_aside((weights != 0) & (self._units != GIVEN))
+            used = np.isin(np.arange(active.size), proved.numbers)
+            active = active & ~self._set_aside(used & (self._units != GIVEN))
 
     def so_far(self, cause: str) -> Conflict | None:
         """The conflict that is being shrunk. `cause` says why it may not be irreducible."""
-        if (search := self._search) is None:
+        if (proved := self._latest) is None:
             return None
-        constraints, units, live = self._constraints, self._units, set(search.live_units())
-        used, unsure = search.weights != 0, len(live - search.needed)
-        members, given = (
-            constraints.members(np.flatnonzero(used & side))
-            for side in (units != GIVEN, units == GIVEN)
-        )
-        message = (
-            "an irreducible conflict" if members else "the given constraints conflict by themselves"
-        )
-        if unsure:
-            message = f"a proved conflict, but {cause}: {unsure} of its parts may be removable"
-        groups = [name for k, name in enumerate(self._groups) if units.size + k in live]
-        proof = with_row_multipliers(
-            constraints.problem, certificate_of(constraints, search.weights)
-        )
-        return Conflict(
-            "infeasible",
-            message,
-            members,
-            not unsure,
-            groups,
-            given,
-            proof,
-            constraints.subproblem(used),
-            constraints.problem,
-        )
+        constraints, units = self._constraints, self._units[proved.numbers]
+        live = set(units.tolist()) - {GIVEN}
+        found = Conflict("infeasible", "an irreducible conflict", _whole=constraints.problem)
+        found.members = constraints.members(proved.numbers[units != GIVEN])
+        found.given = constraints.members(proved.numbers[units == GIVEN])
+        found.groups = [name for k, name in enumerate(self._groups, self._units.size) if k in live]
+        found.irreducible = live <= proved.needed
+        if not found.members:
+            found.message = "the given constraints conflict by themselves"
+        elif unsure := len(live - proved.needed):
+            found.message = (
+                f"a proved conflict, but {cause}: {unsure} of its parts may be removable"
+            )
+        weights = np.zeros(self._units.size)
+        weights[proved.numbers] = proved.weights
+        proof = certificate_of(constraints, weights)
+        found.certificate = with_row_multipliers(constraints.problem, proof)
+        found.problem = constraints.subproblem(weights != 0)
+        return found
 
-    def _proof(
-        self, subsystem: Subsystem, is_whole: bool, deadline: Deadline
-    ) -> tuple[Vector | None, str]:
-        """Weights that prove the subsystem infeasible; or else why it is undecided, if it is."""
-        if not self._settings.pins_the_route and (weights := subsystem.propagated()) is not None:
-            return weights, ""
-        if is_whole:  # as `solve` decides it: the objective sharpens the checks, but is not needed
-            with suppress(ProblemError):
-                session = Session(self._constraints.problem, self._settings)
-                result = session.solve(deadline.share(_WHOLE_SHARE))
-                if result.status != Status.UNDECIDED:
-                    return self._constraints.weights_in(result), ""
-        result, weights = subsystem.solve(self._settings, deadline)
-        return weights, result.message * (result.status == Status.UNDECIDED)
+    def _keep(self, proved: Proved) -> None:
+        self._latest = proved
+        self.on_progress(proved)
 
     def _set_aside(self, members: Mask) -> Mask:
         """Its rows, with both their sides. A conflict that has none loses its bounds."""
@@ -213,15 +168,10 @@ class Finder:
 
 def _units(constraints: Constraints, groups: dict[str, Any], given: Any) -> Indices:
     """What each constraint is removed with: its own number, its group's, or GIVEN."""
-    count = constraints.sides.size
-    units = np.arange(count)
-    for k, (name, selection) in enumerate(groups.items()):
-        chosen = constraints.select(selection, f"groups[{name!r}]")
-        if (shared := np.flatnonzero(chosen & (units >= count))).size:
-            raise ProblemError(f"groups: {constraints.name(shared[0])} is in two groups")
-        units[chosen] = count + k
-    is_several = isinstance(given, list | set | tuple) and not is_pair(given)
-    items = given if is_several and not isinstance(given, Member) else [given]
-    selection = [groups.get(item, item) if isinstance(item, str) else item for item in items]
-    units[constraints.select(selection, "given")] = GIVEN
+    count, group_of = constraints.sides.size, group_numbers(constraints, groups)
+    units = np.where(group_of == NO_GROUP, np.arange(count), count + group_of)
+    selection = [
+        groups.get(item, item) if isinstance(item, str) else item for item in items_of(given)
+    ]
+    units[constraints.selected(selection, "given")] = GIVEN
     return units

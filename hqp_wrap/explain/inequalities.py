@@ -1,6 +1,6 @@
 """Constraints as a person reads them."""
 
-from ..core import Constraints
+from ..model.constraints import Constraints
 
 _MOST_TERMS = 8
 

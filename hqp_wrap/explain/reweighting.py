@@ -8,7 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..core import Blocks, Deadline, Request, Runner, Settings, Vector
+from ..backends import Request
+from ..backends.runner import Runner
+from ..linalg.matrices import Vector
+from ..model.blocks import Blocks
+from ..model.deadline import Deadline
+from ..model.settings import Settings
 
 _ROUNDS = 4
 _STARTS, _DETOURS = 6, 24

@@ -2,10 +2,19 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core import Constraints, Deadline, Indices, Mask, Settings, Vector, kkt, within
+from ..engine.session import Session
+from ..engine.supervisor import OUT_OF_TIME
+from ..errors import ProblemError
+from ..linalg import kkt
+from ..linalg.matrices import Indices, Mask, Vector
+from ..model.constraints import Constraints
+from ..model.deadline import Deadline
+from ..model.settings import Settings
+from ..problem import Problem
 from ..result import Status
 from .reweighting import Sparsifier
 from .subsystem import Subsystem, neighbourhood
@@ -13,16 +22,66 @@ from .vertex import Support, Witnesses
 
 GIVEN = -1  # the unit of constraints that are never removed
 
-_STEP_SHARE = 0.3  # of the time left, for any one solve
-_LP_SHARE = 0.6
 _CUT_OFFS = (0.0, 1e-9, 1e-6)  # relative to an LP's largest weight
 _TRACES = (1e-6, 1e-9, 1e-12)
 _ALL_OF_IT = 3000  # constraints; a larger model is searched only around the conflict in hand
 _AROUND = 12  # times the conflict's size
-_MANY = 5000  # constraints, whose LPs run where Ctrl-C and the time limit can stop them
+_MANY = 5000  # members; above this, the simplex method goes first
 _TOO_MANY = 20_000  # for such an LP to be worth its time, once the conflict is irreducible
 _WITNESS_WORK = 1e7  # members times the witnesses that are checked one by one
 _ROW_COST, _GIVEN_COST = 1.0, 1e-3
+
+
+class Proved(NamedTuple):
+    """The constraints in a proof with their weights, and the units shown to be needed."""
+
+    numbers: Indices
+    weights: Vector
+    needed: frozenset[int] = frozenset()
+
+
+def find_conflict(
+    problem: Problem,
+    units: Indices,
+    active: Mask,
+    settings: Settings,
+    deadline: Deadline,
+    keep: Callable[[Proved], None],
+) -> str:
+    """Gives `keep` ever smaller proofs. Returns what it could not settle; nothing, if feasible."""
+    constraints = Constraints(problem)
+    subsystem = Subsystem(constraints, active)
+    weights, doubt = first_proof(constraints, subsystem, active, settings, deadline)
+    if weights is None:
+        return doubt
+    columns = np.ones(problem.q.size)
+    columns[subsystem.variables] = subsystem.step.matrices.structure.scaling.columns
+    search = Search(constraints, units, active, weights, columns, settings, deadline, keep)
+    keep(search.proved())
+    with np.errstate(all="ignore"):
+        search.run()
+    keep(search.proved())
+    return OUT_OF_TIME if deadline.expired else "some solves stayed undecided"
+
+
+def first_proof(
+    constraints: Constraints,
+    subsystem: Subsystem,
+    active: Mask,
+    settings: Settings,
+    deadline: Deadline,
+) -> tuple[Vector | None, str]:
+    """Weights that prove the subsystem infeasible; or else why it is undecided, if it is."""
+    if not settings.pins_the_route and (weights := subsystem.propagated()) is not None:
+        return weights, ""
+    # As `solve` decides it: the objective sharpens the checks, but is not needed.
+    if np.array_equal(active, constraints.exists):
+        with suppress(ProblemError):
+            result = Session(constraints.problem, settings).solve_here(deadline)
+            if result.status != Status.UNDECIDED:
+                return constraints.weights_in(result), ""
+    result, weights = subsystem.solve(settings, deadline)
+    return weights, result.message if result.status == Status.UNDECIDED else ""
 
 
 class Search:
@@ -40,7 +99,7 @@ class Search:
         columns: Vector,
         settings: Settings,
         deadline: Deadline,
-        report: Callable[[str], None],
+        report: Callable[[Proved], None],
     ) -> None:
         self._constraints, self._units, self._active, self._columns = (
             constraints,
@@ -48,7 +107,7 @@ class Search:
             active,
             columns,
         )
-        self._settings, self._deadline, self._report = settings, deadline, report
+        self._settings, self._deadline, self._keep = settings, deadline, report
         self.weights, self.needed = weights, set[int]()
 
     def run(self) -> None:
@@ -65,6 +124,10 @@ class Search:
             neighbourhood(self._constraints, self.weights != 0, self._active, most), explore=True
         )
         self._filter()
+
+    def proved(self) -> Proved:
+        numbers = np.flatnonzero(self.weights)
+        return Proved(numbers, self.weights[numbers], frozenset(self.needed))
 
     def live_units(self) -> list[int]:
         """The units in the current proof, the likeliest to be removable first."""
@@ -85,12 +148,12 @@ class Search:
             ]
             if not removed or self._deadline.expired:
                 return
-            self._report(f"{len(live)} members, {len(self.needed)} of them shown to be needed")
+            self._keep(self.proved())
             rest = (
                 np.isin(self._units, [GIVEN, *live]) & self._active & ~np.isin(self._units, removed)
             )
             result, weights = Subsystem(self._constraints, rest).solve(
-                self._settings, self._deadline.share(_STEP_SHARE)
+                self._settings, self._deadline
             )
             if weights is not None:
                 self.weights, batch = weights, 2 * len(removed)
@@ -134,11 +197,9 @@ class Search:
         """Its certificate is a vertex, and comes sooner than that of the LP of certificates."""
         if self._settings.backend is not None:
             return
-        self._report(f"{np.count_nonzero(self.weights)} members; looking for fewer")
+        self._keep(self.proved())
         simplex = Settings("highs", "direct", self._settings.tol)
-        _, weights = Subsystem(self._constraints, self.weights != 0).solve(
-            simplex, self._deadline.share(_STEP_SHARE)
-        )
+        _, weights = Subsystem(self._constraints, self.weights != 0).solve(simplex, self._deadline)
         if weights is not None and self._size(weights) < self._size(self.weights):
             self.weights = weights
 
@@ -147,31 +208,17 @@ class Search:
             return
         if region.sum() > _TOO_MANY and self._find_witnesses():
             return
-        self._report(f"{np.count_nonzero(self.weights)} members; looking for fewer")
-        numbers, deadline = np.flatnonzero(region), self._deadline.share(_LP_SHARE)
+        self._keep(self.proved())
+        numbers = np.flatnonzero(region)
         equalities = numbers[numbers < self._constraints.problem.b.size]
         signs = np.repeat([1.0, -1.0], [numbers.size, equalities.size])
         support = Support(self._constraints, np.append(numbers, equalities), signs, self._columns)
         costs = np.where(self._units[support.numbers] == GIVEN, _GIVEN_COST, _ROW_COST)
-
-        def shrink() -> tuple[Vector, set[int]]:
-            polyhedron = support.certificates(support.scaled(self.weights))
-            for point in Sparsifier(polyhedron, costs, self._settings, deadline).points(explore):
-                tried = (support.unscaled(point * (point > cut * point.max())) for cut in _CUT_OFFS)
-                if any(map(self._adopt, tried)):
-                    self._report(f"{np.count_nonzero(self.weights)} members; looking for fewer")
-            return self.weights, self.needed
-
-        is_long = (
-            numbers.size > _MANY
-            and deadline.limited
-            and isinstance(self._settings.backend, str | None)
-        )
-        if is_long:
-            window = self._deadline.share(_LP_SHARE**0.5)
-            self.weights, self.needed = within(window, shrink, (self.weights, self.needed))
-        else:
-            shrink()
+        polyhedron = support.certificates(support.scaled(self.weights))
+        for point in Sparsifier(polyhedron, costs, self._settings, self._deadline).points(explore):
+            tried = (support.unscaled(point * (point > cut * point.max())) for cut in _CUT_OFFS)
+            if any(map(self._adopt, tried)):
+                self._keep(self.proved())
 
     def _use_linear_algebra(self) -> None:
         if not self._find_witnesses() and not self._deadline.expired:
@@ -185,6 +232,9 @@ class Search:
         """Mark members as needed by points that meet all the others. True if none is left over."""
         if self.needed.issuperset(self.live_units()):
             return True
+        if self._deadline.expired:
+            return False
+        self._keep(self.proved())
         support, units = self._support(), self._units
         # Such a point need not meet what the proof leaves out, of a group or of what is given.
         if (
@@ -203,7 +253,7 @@ class Search:
             holds = np.zeros(0, dtype=bool)
             for batch in witnesses.hold(checked, allowed):
                 holds = np.append(holds, batch)
-                if not batch.any():
+                if not batch.any() or self._deadline.expired:
                     return False
             is_shown = np.full(
                 weights.size, checked.size < weights.size and witnesses.has_independent_rows()

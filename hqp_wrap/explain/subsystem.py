@@ -1,30 +1,25 @@
 """Some of a problem's constraints, on only the variables that they use."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
-from ..core import (
-    NOTHING,
-    TOL,
-    Blocks,
-    Candidate,
-    Checks,
-    Constraints,
-    Convexity,
-    Deadline,
-    Mask,
-    Session,
-    Settings,
-    Step,
-    Vector,
-    by_propagation,
-    check,
-    polish,
-)
-from ..core import matrices as mx
+from ..engine.prepared import Step
+from ..engine.proving import check, polish
+from ..engine.record import NOTHING
+from ..engine.session import Session
+from ..lazy import lazy
+from ..linalg import matrices as mx
+from ..linalg.matrices import Mask, Vector
+from ..model.blocks import Blocks
+from ..model.candidate import Candidate
+from ..model.constraints import Constraints
+from ..model.deadline import Deadline
+from ..model.settings import TOL, Settings
 from ..problem import trusted
+from ..proof.checks import Checks
+from ..proof.convexity import Convexity
+from ..proof.inspection import by_propagation
 from ..result import Certificate, Result
 
 _LEAST_ROUNDS, _MOST_ROUNDS, _PROPAGATION_WORK = 30, 300, 3e7  # the last is rounds times nonzeros
@@ -47,22 +42,26 @@ class Subsystem:
             flat, np.zeros(n), G, problem.h[in_G], A, problem.b[in_A], lb[used], ub[used]
         )
 
-    @cached_property
+    @lazy
     def step(self) -> Step:
         return Step.fresh(self.data, Convexity())
 
     def solve(self, settings: Settings, deadline: Deadline) -> tuple[Result, Vector | None]:
-        result = Session(trusted(self.data), settings).solve(deadline)
+        result = Session(trusted(self.data), settings).solve_here(deadline)
         return result, self._weights(result.certificate) if result.certificate else None
 
-    def propagated(self) -> Vector | None:
-        """The shortest proof that bound propagation finds, given more rounds than `solve` has."""
+    def propagated(self, together: bool = False) -> Vector | None:
+        """The shortest proof that bound propagation finds, given more rounds than `solve` has.
+
+        With `together`, one that covers as many separate conflicts as it can.
+        """
         rounds = _PROPAGATION_WORK / (1 + self.data.A.nnz + self.data.G.nnz)
+        rounds = int(np.clip(rounds, _LEAST_ROUNDS, _MOST_ROUNDS))
         with np.errstate(all="ignore"):
-            proofs = by_propagation(
-                self.step.checks, int(np.clip(rounds, _LEAST_ROUNDS, _MOST_ROUNDS))
+            proofs = map(self._weights, by_propagation(self.step.checks, rounds, together))
+            return (
+                next(proofs, None) if together else min(proofs, key=np.count_nonzero, default=None)
             )
-            return min(map(self._weights, proofs), key=np.count_nonzero, default=None)
 
     def proved(self, weights: Vector, deadline: Deadline) -> Vector | None:
         """These weights, polished if need be, if they prove the subsystem infeasible."""

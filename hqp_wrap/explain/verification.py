@@ -6,11 +6,16 @@ from typing import Any
 import numpy as np
 
 from ..adapters import as_problem
-from ..core import TOL, Blocks, Checks, Vector, convexity, inputs, positive, tolerances
-from ..core import exact as rational
-from ..core import matrices as mx
 from ..errors import ProblemError
+from ..linalg import matrices as mx
+from ..linalg.matrices import Vector
+from ..model import inputs
+from ..model.blocks import Blocks
+from ..model.settings import TOL, positive
 from ..problem import Problem
+from ..proof import convexity, tolerances
+from ..proof import exact as rational
+from ..proof.checks import Checks
 from ..result import Point, Result, Status
 
 
@@ -70,7 +75,9 @@ def _optimal(problem: Problem, checks: Checks, result: Result, tol: float) -> st
     if stated_value is not None and not abs(stated_value - value) <= tol * (1 + abs(value)):
         raise _Refuted(f"the objective at x is {value:.10g}, not {stated_value:.10g}")
     try:
-        only_nearly = convexity.examine(problem.P, problem.A, problem._precision).only_nearly
+        only_nearly = convexity.examine(
+            problem.P, problem.A, problem._written.precision
+        ).only_nearly
     except ProblemError as error:
         raise _Refuted(str(error)) from error
     if only_nearly and not convexity.is_convex_on_face(checks.data, point):

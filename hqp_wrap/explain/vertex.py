@@ -10,8 +10,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..core import Blocks, Constraints, Deadline, Indices, Mask, Matrix, Vector, kkt
-from ..core import matrices as mx
+from ..linalg import kkt
+from ..linalg import matrices as mx
+from ..linalg.matrices import Indices, Mask, Matrix, Vector
+from ..model.blocks import Blocks
+from ..model.constraints import Constraints
+from ..model.deadline import Deadline
 
 _NOISE = 1e-8  # a weight that shrinks this much has reached zero
 _SECOND_DIRECTION = 1e-6  # a shorter projection of a random vector is rounding error

@@ -4,8 +4,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..core import Constraints, Mask, Vector, kkt
-from ..core import matrices as mx
+from ..linalg import kkt
+from ..linalg import matrices as mx
+from ..linalg.matrices import Mask, Vector
+from ..model.constraints import Constraints
+from .freedom import Freedom
 
 _FRACTIONS = (1e-9, 1e-7, 1e-5)  # of each move, in turn
 _MOST_RESTORED = 8  # moves
@@ -16,22 +19,29 @@ class Widening:
     """`moves`, adjusted each time that they prove too small. `x` meets the `region` with them."""
 
     def __init__(
-        self,
-        constraints: Constraints,
-        moves: Vector,
-        x: Vector,
-        region: Mask,
-        soft: Mask,
-        prices: Vector,
+        self, constraints: Constraints, freedom: Freedom, moves: Vector, x: Vector, region: Mask
     ) -> None:
+        prices, soft = freedom.prices, region & np.logical_or.reduce(freedom.levels)[: region.size]
+        self._freedom = freedom
         self.moves, self._x = moves, x
         self._constraints, self._prices = constraints, prices
         self._region, self._soft = region, soft
         self._most = _FRACTIONS[-1] * float(prices @ np.abs(moves))
         self._fractions, self._restored, self._is_first = list(_FRACTIONS), 0, True
 
+    def loosen(self, fraction: float) -> None:
+        """More room in an inequality never does harm. An equality that moves further can."""
+        is_one_way = self._freedom.least == 0
+        self.moves = np.minimum(self.moves * (1 + fraction * is_one_way), self._freedom.most)
+
     def widen(self, weights: Vector | None) -> bool:
         """Whether there was anything left to try. `weights` prove the last moves too small."""
+        if self._freedom.links is not None:  # the sides cannot move one by one
+            if not self._fractions:
+                return False
+            further = self.moves * (1 + self._fractions.pop(0))
+            self.moves = np.clip(further, self._freedom.least, self._freedom.most)
+            return True
         is_first, self._is_first = self._is_first, False
         if is_first and self._make_exact():
             return True
@@ -42,12 +52,11 @@ class Widening:
             missing = -float(weights[used] @ (self._constraints.sides + moves)[used])
             if self._restore(weights, missing):
                 return True
-            # More room in an inequality never does harm. An equality that moves further can.
             reach = max(self._fractions, default=0.0) * np.abs(weights[m:]) @ moves[m:]
             direction[:m] = np.abs(moves[:m]) * np.sign(weights[:m]) * (reach <= missing)
         if not self._fractions:
             return False
-        self.moves = moves + self._fractions.pop(0) * direction
+        self.moves = np.minimum(moves + self._fractions.pop(0) * direction, self._freedom.most)
         return True
 
     def _excess(self, x: Vector) -> Vector:

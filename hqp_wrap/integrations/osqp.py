@@ -65,11 +65,10 @@ class OSQP:
         self._upper = sp.triu(
             inputs.matrix("P", mx.zeros((n, n), False) if P is None else P, n, False), format="csc"
         )
-        self._type = np.float32 if inputs.precision(P) > inputs.DOUBLE else np.float64
         rows = inputs.matrix("A", A, n, dense=False)
         self._Ax, self.m, self.n, self._given = rows.data.copy(), rows.shape[0], n, {}
         problem = Problem.from_osqp(
-            self._upper.astype(self._type),
+            self._upper,
             np.zeros(n) if q is None else q,
             None if A is None else rows,
             l,
@@ -88,11 +87,7 @@ class OSQP:
             for name, old in (("Px", self._upper.data), ("Ax", self._Ax))
         )
         upper = self._upper if Px is None else mx.with_values(self._upper, Px)
-        P = (
-            None
-            if Px is None
-            else inputs.mirrored(upper.astype(self._type), upper.shape[0], dense=False)
-        )
+        P = None if Px is None else inputs.mirrored(upper, upper.shape[0], dense=False)
         session.update_rows((P, kwargs.get("q")), kwargs.get("l"), kwargs.get("u"), Ax)
         self._upper, self._Ax = upper, self._Ax if Ax is None else Ax
         self._times["update_time"] += perf_counter() - start
@@ -106,7 +101,7 @@ class OSQP:
         session, start = self._ready(), Answer("solved")
         if x is not None:
             start.x = inputs.vector("x", x, self.n, "variables")
-        if y is not None and (rows := session.problem._two_sided):
+        if y is not None and (rows := session.problem._written.rows):
             start.y, start.z = rows.split_multipliers(inputs.vector("y", y, self.m, "rows"))
         # The answer to an infeasible step is NaN, and loops feed it back.
         if all(np.isfinite(part).all() for part in (start.x, start.y, start.z) if part is not None):

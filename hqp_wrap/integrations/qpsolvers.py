@@ -17,7 +17,7 @@ from ..linalg import matrices as mx
 from ..model import inputs
 from ..model.deadline import Deadline
 from ..model.labels import is_labelled
-from ..model.settings import METHODS, Settings
+from ..model.settings import DIRECT_FIRST, Settings
 from ..result import Result, Status
 from .statistics import info_of
 
@@ -147,9 +147,9 @@ def _solve(
     kwargs: dict[str, Any],
 ) -> tuple[Session, Result]:
     _latest.result = None
-    # A starting point is one for the problem as given, so that is then tried first.
-    settings: dict[str, Any] = {"method": METHODS if initvals is None else METHODS[::-1]}
-    settings |= {key: kwargs.pop(key) for key in _OUR_KEYWORDS if key in kwargs}
+    settings: dict[str, Any] = {"method": DIRECT_FIRST}
+    if kwargs:
+        settings |= {key: kwargs.pop(key) for key in _OUR_KEYWORDS if key in kwargs}
     if solver == "piqp":
         kwargs.pop("backend", None)  # qpsolvers' own keyword; here the data's storage decides
     raises = solver == "osqp" and kwargs.pop("raise_error", False)
@@ -186,6 +186,8 @@ def _in_full(P: Any, solver: str | None, is_factor: bool) -> Any:
     if is_factor:
         R = np.linalg.inv(np.triu(P))
         return R.T @ R
+    if type(P) is np.ndarray and P.ndim == 2 and min(P.shape) > 1 and P[0, 1] and P[1, 0]:
+        return P  # it is not a triangle
     if solver not in (*_READ_UPPER, *_READ_LOWER) or np.ndim(P) != 2 or is_labelled(P):
         return P
     reads_upper = solver in _READ_UPPER and (solver != "proxqp" or sp.issparse(P))  # dense: lower

@@ -7,14 +7,24 @@ from . import matrices as mx
 from .matrices import Matrix
 
 _NONZEROS_PER_FILLED_ROW = 10  # random sparse matrices, the worst case, fill in about this much
-_DENSE_NODE = 10  # times √size; orderings put such rows last
+_DENSE_NODE = 5  # times √size; orderings put such rows last
+_HEAVY = 5e9  # flops
+
+
+def is_heavy(P: Matrix, A: Matrix, G: Matrix) -> bool:
+    """Whether one sparse factorisation may take a second or more."""
+    return not mx.is_dense(P) and by_size(P, A, G) > _HEAVY and by_envelope(P, A, G) > _HEAVY
+
+
+def as_dense(P: Matrix, A: Matrix, G: Matrix) -> float:
+    """Flops, for a solver that stores every entry."""
+    n, m = P.shape[0], A.shape[0]
+    return (n + m) ** 3 / 3 + (m + G.shape[0]) * n**2
 
 
 def by_size(P: Matrix, A: Matrix, G: Matrix) -> float:
     """Flops, if what is left after the variables or the rows are eliminated is dense."""
     n, rows = P.shape[0], A.shape[0] + G.shape[0]
-    if mx.is_dense(P):
-        return (n + A.shape[0]) ** 3 / 3 + rows * n**2
     coupled = np.count_nonzero(np.diff(P.indptr) > 1)
     nonzeros = P.data.size + A.data.size + G.data.size
     order = min(min(n + A.shape[0], rows + coupled), nonzeros / _NONZEROS_PER_FILLED_ROW)

@@ -1,7 +1,9 @@
 """Saddle-point systems [[H, B'], [B, 0]] that may be singular, such as the paper's (6)."""
 
 from collections.abc import Callable
+from functools import cache
 from math import sqrt
+from typing import Any
 
 import numpy as np
 
@@ -58,9 +60,7 @@ class SaddleSystem:
         return np.concatenate([np.full(self.n, primal), np.full(self.m, -dual)])
 
     def _factor_dense(self, H: Matrix, B: Matrix) -> tuple[Callable[[Vector], Vector], ...]:
-        from scipy.linalg.lapack import dgetrf, dgetrs
-
-        n = self.n
+        n, dgetrf, dgetrs = self.n, _lapack().dgetrf, _lapack().dgetrs
         K = np.zeros((n + self.m, n + self.m))
         K[:n, :n], K[n:, :n], K[:n, n:] = H, B, B.T
         lu, pivots, singular = dgetrf(K + np.diag(self._shift(_DENSE_SHIFT, _DENSE_SHIFT)))
@@ -98,6 +98,18 @@ def shifted(upper: Matrix, shift: Vector) -> Matrix:
     values = upper.data.copy()
     values[upper.indptr[1:] - 1] += shift
     return mx.with_values(upper, values)
+
+
+def has_cholesky_factor(dense: Matrix) -> bool:
+    return not _lapack().dpotrf(dense, clean=False)[1]
+
+
+@cache
+def _lapack() -> Any:
+    """Imported on first use, since it takes a tenth of a second."""
+    from scipy.linalg import lapack
+
+    return lapack
 
 
 def pivots(upper: Matrix) -> Vector | None:

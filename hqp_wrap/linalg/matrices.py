@@ -40,6 +40,17 @@ def largest(values: Vector) -> float:
     return sizes.item(sizes.argmax())
 
 
+def is_finite(values: Vector) -> bool:
+    return np.count_nonzero(np.isfinite(values)) == values.size
+
+
+def full(size: int, value: float) -> Vector:
+    """np.full, in half its time on short arrays."""
+    values = np.empty(size)
+    values.fill(value)
+    return values
+
+
 def maximum(values: Vector) -> float:
     """values.max(), in a fraction of its time on short arrays."""
     return values.item(values.argmax())
@@ -47,7 +58,7 @@ def maximum(values: Vector) -> float:
 
 def stored(matrix: Matrix) -> Vector:
     """The stored entries."""
-    return matrix.ravel("K") if is_dense(matrix) else matrix.data
+    return matrix.ravel("K") if isinstance(matrix, np.ndarray) else matrix.data
 
 
 def compressed(values: Vector, rows: Any, starts: Any, height: int) -> Matrix:
@@ -170,7 +181,7 @@ def part(matrix: Matrix, rows: Mask, columns: Mask) -> Matrix:
 def filled_rows(matrix: Matrix) -> Mask:
     """Which rows have a nonzero entry."""
     if is_dense(matrix):
-        return matrix.any(axis=1)
+        return np.logical_or.reduce(matrix, axis=1) if matrix.size else np.zeros(len(matrix), bool)
     filled = np.zeros(matrix.shape[0], dtype=bool)
     filled[matrix.indices[matrix.data != 0]] = True
     return filled
@@ -185,6 +196,13 @@ def same_pattern(first: Matrix, second: Matrix) -> bool:
     if is_dense(first) or (first.indices is second.indices and first.indptr is second.indptr):
         return True
     return _equal(first.indptr, second.indptr) and _equal(first.indices, second.indices)
+
+
+def equal(first: Matrix, second: Matrix) -> bool:
+    """Of vectors too."""
+    return same_pattern(first, second) and np.array_equal(
+        *(block if is_dense(block) else block.data for block in (first, second))
+    )
 
 
 def _equal(first: Indices, second: Indices) -> bool:

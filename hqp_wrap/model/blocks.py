@@ -1,5 +1,6 @@
 """A problem's numbers alone, as the steps of a solve pass them on: neither checked nor copied."""
 
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from ..linalg.matrices import Matrix, Vector
@@ -19,7 +20,10 @@ class Blocks(NamedTuple):
 
     @classmethod
     def of(cls, problem: Any) -> "Blocks":
-        return cls._make(getattr(problem, block) for block in cls._fields)
+        return cls._make(_blocks_of(problem))
+
+
+_blocks_of = attrgetter(*Blocks._fields)
 
 
 class Units(NamedTuple):

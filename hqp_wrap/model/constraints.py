@@ -3,26 +3,27 @@
 The order is: the rows of A, the rows of G, the lower bounds, the upper bounds.
 """
 
-import re
 from bisect import bisect_right
 from collections.abc import Collection, Iterable, Iterator
 from copy import copy
-from fnmatch import translate
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..errors import ProblemError
+from ..lazy import lazy
 from ..linalg import matrices as mx
 from ..linalg.matrices import Mask, Matrix, Vector
 from ..result import Certificate, Result
+from .name_index import NameIndex
+from .written import Written
 
 if TYPE_CHECKING:
     from ..problem import Problem
 
 Index: TypeAlias = int | np.integer[Any]
 KINDS = ("A", "G", "lb", "ub")
+SIGNS = "signs"
 _ROUNDING = 1e-12
 
 
@@ -52,25 +53,24 @@ class Constraints:
         self.sides = np.concatenate([problem.b, problem.h, -problem.lb, problem.ub])
         self.exists = np.isfinite(self.sides)
         self._starts = (0, problem.b.size, self.first_bound, self.first_bound + problem.q.size)
-        self._matches: dict[str, list[int]] = {}
         if earlier and earlier.problem.A is problem.A and earlier.problem.G is problem.G:
-            lent = ("matrix", "columns", "auxiliary", "_numbers", "_matches", "_written")
+            lent = ("matrix", "columns", "auxiliary", "_index", "_rows")
             vars(self).update({key: vars(earlier)[key] for key in lent if key in vars(earlier)})
 
-    @cached_property
+    @lazy
     def matrix(self) -> Matrix:
         """Sparse rows, so that constraint k reads matrix[k]·x ≤ sides[k], or = for a row of A."""
         problem, ones = self.problem, np.ones(self.problem.q.size)
         bounds = [mx.diagonal(-ones, dense=False), mx.diagonal(ones, dense=False)]
         return mx.stack([mx.to_sparse(problem.A), mx.to_sparse(problem.G), *bounds]).tocsr()
 
-    @cached_property
+    @lazy
     def columns(self) -> Matrix:
         return self.matrix.tocsc()
 
-    @cached_property
+    @lazy
     def auxiliary(self) -> Mask:
-        origin = self.problem._origin
+        origin = self.problem._written.origin
         return (
             self._of_written(origin.auxiliary) if origin else np.zeros(self.sides.size, dtype=bool)
         )
@@ -88,11 +88,9 @@ class Constraints:
     def member(self, number: Index) -> Member:
         block = bisect_right(self._starts, number := int(number)) - 1
         member = Member(KINDS[block], number - self._starts[block], self.name(number))
-        if (origin := self.problem._origin) and self._written is not None:
+        if (origin := self.problem._written.origin) and self._rows is not None:
             member.source = (
-                origin.variable(member.index)
-                if block > 1
-                else origin.row(int(self._written[number]))
+                origin.variable(member.index) if block > 1 else origin.row(int(self._rows[number]))
             )
         return member
 
@@ -101,13 +99,13 @@ class Constraints:
 
     def whole_rows(self, chosen: Mask) -> Mask:
         """The chosen rows, with the other halves of those that have two sides."""
-        if self._written is None:
+        if self._rows is None:
             return chosen & (np.arange(chosen.size) < self.first_bound)
-        return self._of_written(self._written[chosen[: self.first_bound]])
+        return self._of_written(self._rows[chosen[: self.first_bound]])
 
     def _of_written(self, rows: Any) -> Mask:
         chosen = np.zeros(self.sides.size, dtype=bool)
-        chosen[: self.first_bound] = np.isin(self._written, rows)  # type: ignore[arg-type]
+        chosen[self._halves(rows)] = True
         return chosen
 
     def number(self, member: Member) -> int:
@@ -124,20 +122,20 @@ class Constraints:
         kind, index = ("A", number) if number < m else ("G", number - m)
         if names := problem.equality_names if kind == "A" else problem.inequality_names:
             return names[index]
-        return f"{kind}[{index}]" if self._written is None else f"row[{self._written[number]}]"
+        return f"{kind}[{index}]" if self._rows is None else f"row[{self._rows[number]}]"
 
     def written_sign(self, number: Index) -> int:
         """−1 if the user wrote this constraint with ≥, so that we hold it negated."""
         if number >= self._starts[2]:
             return -1 if number < self._starts[3] else 1
-        rows = self.problem._two_sided
+        rows = self.problem._written.rows
         return -1 if rows is not None and number >= rows.equal.size + rows.upper.size else 1
 
     def other_side(self, number: Index) -> int | None:
         """The other half of a row that the user wrote with two sides."""
-        if self._written is None or number >= self._starts[2]:
+        if self._rows is None or number >= self._starts[2]:
             return None
-        twins = np.flatnonzero(self._written == self._written[number])
+        twins = self._halves([self._rows[number]])
         return next((int(twin) for twin in twins if twin != number), None)
 
     def weights(self, certificate: Certificate) -> Vector:
@@ -161,7 +159,7 @@ class Constraints:
         problem, n = self.problem, self.problem.q.size
         in_A, in_G, lower, upper = self.split(kept & self.exists)
         A_rows, G_rows = np.flatnonzero(in_A), np.flatnonzero(in_G)
-        two_sided = problem._two_sided and problem._two_sided.subset(in_A, in_G)
+        rows = problem._written.rows
         subproblem = copy(problem)
         vars(subproblem).update(
             P=mx.zeros((n, n), mx.is_dense(problem.P)),
@@ -176,70 +174,106 @@ class Constraints:
             maximize=False,
             equality_names=tuple(map(self.name, A_rows)),
             inequality_names=tuple(map(self.name, G_rows + problem.b.size)),
-            _two_sided=two_sided,
-            _labels=None,
+            _written=Written(rows and rows.subset(in_A, in_G)),
         )
         return subproblem
 
     def select(self, selection: Any, argument: str) -> Mask:
-        """The constraints that a selection names.
-
-        It is a kind ("G"), a name or a pattern of names ("torque*"), a Member, a pair of a kind
-        and indices (("G", [0, 2])), a modelling tool's own object, or a list of any of these.
-        """
         chosen = np.zeros(self.sides.size, dtype=bool)
+        chosen[self.selected(selection, argument)] = True
+        return chosen
+
+    def selected(self, selection: Any, argument: str) -> mx.Indices:
+        """The numbers of the constraints that a selection names.
+
+        It is a kind ("G"), "signs", a name or a pattern of names ("torque*"), a Member, a pair of a
+        kind and indices (("G", [0, 2])), a modelling tool's own object, or a list of any of these.
+        """
+        numbers = np.asarray(self._selected(selection, argument), dtype=np.intp)
+        return numbers[self.exists[numbers]]
+
+    def _selected(self, selection: Any, argument: str) -> Any:
+        if isinstance(selection, str):
+            return self._named(selection, argument)
         if isinstance(selection, Member):
             selection = selection[:2]
-        origin = self.problem._origin
-        if origin and not isinstance(selection, str) and (found := origin.locate(selection)):
-            chosen, (_, _, lower, upper) = (rows := self._of_written(found[0])), self.split(rows)
-            lower[found[1]] = upper[found[1]] = True
-        elif isinstance(selection, str):
-            self._select_by_name(selection, chosen, argument)
-        elif is_pair(selection):
-            part = self.split(chosen)[KINDS.index(selection[0])]
-            indices = selection[1]
+        origin = self.problem._written.origin
+        if origin and not is_pair(selection) and (found := origin.locate(selection)):
+            if not (len(found[0]) or len(found[1])):
+                raise ProblemError(f"{argument}: {_shown(selection)} has no constraint or bound")
+            variables = np.asarray(found[1], dtype=np.intp)
+            bounds = variables + self._starts[2], variables + self._starts[3]
+            return np.concatenate([self._halves(found[0]), *bounds])
+        if is_pair(selection):
+            kind, indices = selection
             try:
-                part[[*indices] if isinstance(indices, Iterable) else indices] = True
+                part = self.split(np.arange(self.sides.size))[KINDS.index(kind)]
+                return np.ravel(part[[*indices] if isinstance(indices, Iterable) else indices])
             except IndexError as error:
                 raise ProblemError(f"{argument}: {selection!r} is out of range") from error
-        elif isinstance(selection, Collection | Iterator):
-            for item in selection:
-                chosen |= self.select(item, argument)
-        else:
-            raise ProblemError(
-                f'{argument}: {selection!r} selects nothing; give names, or pairs like ("G", 0)'
-            )
-        return chosen & self.exists
+        if isinstance(selection, Collection | Iterator) and not _is_a_tools(selection):
+            parts = [self._selected(item, argument) for item in selection]
+            return np.concatenate([np.zeros(0, np.intp), *parts], dtype=np.intp, casting="unsafe")
+        raise ProblemError(
+            f"{argument}: {_shown(selection)} selects nothing; give the model's constraints or "
+            'variables, their names, or pairs like ("G", 0)'
+        )
 
-    def _select_by_name(self, text: str, chosen: Mask, argument: str) -> None:
-        if text not in self._matches:
-            found = self._numbers.get(text, [])
-            if not found and text in KINDS:
-                found = self.split(range(self.sides.size))[KINDS.index(text)]
-            elif not found:
-                # Brackets are common in names, and mean themselves.
-                # The name of an array selects its elements.
-                pattern = text.replace("[", "[[]")
-                fits = re.compile(f"{translate(pattern)}|{translate(pattern + '[[(]*[])]')}").match
-                found = [k for name in filter(fits, self._numbers) for k in self._numbers[name]]
-                if not found:
-                    raise ProblemError(f"{argument}: no constraint or variable is named {text!r}")
-            self._matches[text] = found
-        chosen[self._matches[text]] = True
+    def _named(self, text: str, argument: str) -> Any:
+        if found := self._index.exactly(text):
+            return found
+        if text in KINDS:
+            return self.split(np.arange(self.sides.size))[KINDS.index(text)]
+        if text == SIGNS:
+            return np.flatnonzero(self.on_one_variable & (self.sides == 0))
+        if found := self._index.matching(text):
+            return found
+        raise ProblemError(f"{argument}: no constraint or variable is named {text!r}")
 
-    @cached_property
-    def _numbers(self) -> dict[str, list[int]]:
-        numbers: dict[str, list[int]] = {}
-        for number in range(self.sides.size):
-            numbers.setdefault(self.name(number), []).append(number)
-        return numbers
+    @lazy
+    def on_one_variable(self) -> Mask:
+        """The bounds, and the inequalities that are bounds written as rows."""
+        is_single = np.ones(self.sides.size, dtype=bool)
+        is_single[: self._starts[1]] = False
+        is_single[self._starts[1] : self._starts[2]] = np.ravel((self.problem.G != 0).sum(1)) == 1
+        return is_single
 
-    @cached_property
-    def _written(self) -> mx.Indices | None:
+    @lazy
+    def _index(self) -> NameIndex:
+        problem, rows = self.problem, range(self.first_bound)
+        variables = list(map(self.variable_name, range(problem.q.size)))
+        return NameIndex([*map(self.name, rows), *variables, *variables])
+
+    def _halves(self, rows: Any) -> mx.Indices:
+        """The numbers of the rows that were written with these indices."""
+        halves = self._halves_of[np.asarray(rows, dtype=np.intp)].ravel()
+        return halves[halves >= 0]
+
+    @lazy
+    def _halves_of(self) -> mx.Indices:
+        rows = self.problem._written.rows
+        assert rows is not None
+        halves, first_lower = np.full((rows.count, 2), -1), rows.equal.size + rows.upper.size
+        halves[np.append(rows.equal, rows.upper), 0] = np.arange(first_lower)
+        halves[rows.lower, 1] = first_lower + np.arange(rows.lower.size)
+        return halves
+
+    @lazy
+    def _rows(self) -> mx.Indices | None:
         """For each row, its index among the user's two-sided rows."""
-        rows = self.problem._two_sided
-        return None if rows is None else np.concatenate([rows.equal, rows.of_inequalities])
+        return self.problem._written.row_numbers()
+
+
+def _is_a_tools(item: Any) -> bool:
+    """Its objects can be iterated over, but not to any purpose."""
+    packages = {kind.__module__.partition(".")[0] for kind in type(item).__mro__}
+    return not packages.isdisjoint(("pyomo", "cvxpy", "pulp", "linopy", "highspy"))
+
+
+def _shown(item: Any) -> str:
+    name = getattr(item, "name", None) if _is_a_tools(item) else None
+    name = name() if callable(name) else name
+    return f"the {type(item).__name__} {name}" if name else f"{item!r:.60}"
 
 
 def is_pair(selection: Any) -> bool:

@@ -5,8 +5,10 @@ from time import perf_counter
 
 
 class Deadline:
-    def __init__(self, seconds: float | None = None) -> None:
-        self.limited = seconds is not None
+    """An `interruptible` call must also give way to Ctrl-C at once."""
+
+    def __init__(self, seconds: float | None = None, interruptible: bool = False) -> None:
+        self.limited, self.interruptible = seconds is not None, interruptible
         self._end = inf if seconds is None else perf_counter() + seconds
 
     @property
@@ -22,6 +24,5 @@ class Deadline:
         """What is left, as a `time_limit` argument. Solvers take zero for no limit."""
         return max(self.remaining, 1e-9) if self.limited else None
 
-    def share(self, fraction: float) -> "Deadline":
-        """An earlier deadline, which leaves the rest of the time for later steps."""
-        return Deadline(fraction * self.remaining) if self.limited else self
+    def extended(self, seconds: float) -> "Deadline":
+        return Deadline(self._end - perf_counter() + seconds) if self.limited else self

@@ -11,16 +11,16 @@ from ..linalg import matrices as mx
 from ..linalg.matrices import Matrix, Vector
 
 INFINITY = 1e19  # model files write a missing bound as 1e20 or 1e30, and some round it
-DOUBLE = 2.0**-52
+DOUBLE, SINGLE = 2.0**-52, 2.0**-23
+_BEYOND_SINGLE = 2**29 - 1  # the bits of a double that a single does not have
 # Products such as M'WM are symmetric only to rounding: this much, or so many of their roundings.
 _SYMMETRY, _ROUNDINGS = 1e-7, 64
+_OBJECT = np.dtype(object)
 _LIMITS = {"h": ("rows in G", np.inf), "lb": ("variables", -np.inf), "ub": ("variables", np.inf)}
 
 
 def replacement(block: str, values: Any, old: Any) -> Any:
-    """New values for one block, checked against the shape of the old ones."""
-    if block == "P":
-        return hessian(values, old.shape[1], mx.is_dense(old))
+    """New values for one block other than P, checked against the shape of the old ones."""
     # Control loops pass arrays that need no conversion.
     if type(values) is type(old) and values.shape == old.shape and values.dtype == old.dtype:
         if type(old) is np.ndarray:
@@ -40,15 +40,18 @@ def block_vector(block: str, values: Any, size: int) -> Vector:
     if block in _LIMITS:
         return limit_vector(block, values, size, *_LIMITS[block])
     of = "variables" if block == "q" else "rows in A"
-    return finite_vector(block, () if values is None else values, size, of)
+    return np.zeros(0) if values is None else finite_vector(block, values, size, of)
 
 
-def precision(values: Any) -> float:
-    """The rounding unit of the type that the values came in."""
-    if values is None or isinstance(values, list | tuple) or hasattr(values, "CCS"):
+def precision(values: Any, P: Matrix) -> float:
+    """The rounding unit of P, which was made from `values`.
+
+    Singles that are stored as doubles are told by their last bits, which are all zero.
+    """
+    if np.count_nonzero(mx.stored(P).view(np.int64) & _BEYOND_SINGLE):
         return DOUBLE
-    dtype = (values if sp.issparse(values) else np.asarray(values)).dtype
-    return max(float(np.finfo(dtype).eps), DOUBLE) if dtype.kind == "f" else DOUBLE
+    is_half = getattr(values, "dtype", None) == np.dtype(np.float16)
+    return float(np.finfo(np.float16).eps) if is_half else SINGLE
 
 
 def is_sparse(values: Any) -> bool:
@@ -61,12 +64,12 @@ def is_upper_triangle(P: Matrix) -> bool:
 
 
 def mirrored(values: Any, n: int, dense: bool) -> Matrix | None:
-    """P in full, if it is only its upper triangle. Single precision stays single."""
+    """P in full, if it is only its upper triangle."""
     if values is None:
         return None
     if is_upper_triangle(P := matrix("P", values, n, dense)):
         P = P + (np.triu(P, 1) if dense else sp.triu(P, 1)).T
-    return P.astype(np.float32) if precision(values) > DOUBLE else P
+    return P
 
 
 def vector(name: str, values: Any, size: int | None = None, of: str = "") -> Vector:
@@ -83,7 +86,7 @@ def vector(name: str, values: Any, size: int | None = None, of: str = "") -> Vec
 
 def finite_vector(name: str, values: Any, size: int | None = None, of: str = "") -> Vector:
     array = vector(name, values, size, of)
-    if np.count_nonzero(np.isfinite(array)) < array.size:
+    if not mx.is_finite(array):
         index = np.flatnonzero(~np.isfinite(array))[0]
         raise ProblemError(f"{name}[{index}] is {_spelt(array[index])}; it must be finite")
     return array
@@ -92,8 +95,8 @@ def finite_vector(name: str, values: Any, size: int | None = None, of: str = "")
 def limit_vector(name: str, values: Any, size: int, of: str, absent: float) -> Vector:
     """One side of inequalities, where the infinity `absent` stands for no limit."""
     if values is None:
-        return np.full(size, absent)
-    if isinstance(values, list | tuple) or getattr(values, "dtype", None) == np.dtype(object):
+        return mx.full(size, absent)
+    if isinstance(values, (list, tuple)) or getattr(values, "dtype", None) == _OBJECT:
         values = (
             [absent if item is None else item for item in values] if np.iterable(values) else values
         )
@@ -117,16 +120,17 @@ def matrix(name: str, values: Any, n: int, dense: bool) -> Matrix:
     """A matrix with n columns; a flat array is one row."""
     if values is None:
         return mx.zeros((0, n), dense)
-    if is_sparse(values):
+    if type(values) is not np.ndarray and is_sparse(values):
         result = _sparse_floats(name, values)
     else:
         result = _floats(name, values)
         if result.ndim > 2:
             raise ProblemError(f"{name} must be a matrix, but has shape {result.shape}")
-        result = np.atleast_2d(result) if result.size else np.zeros((0, n))
+        if result.ndim < 2 or not result.size:
+            result = np.atleast_2d(result) if result.size else np.zeros((0, n))
     if result.shape[1] != n:
         raise ProblemError(f"{name} has {result.shape[1]} columns, but q has {n} entries")
-    if not np.isfinite(mx.stored(result)).all():
+    if not mx.is_finite(mx.stored(result)):
         rows, columns, entries = mx.triplets(result)
         at = np.flatnonzero(~np.isfinite(entries))[0]
         raise ProblemError(
@@ -135,22 +139,22 @@ def matrix(name: str, values: Any, n: int, dense: bool) -> Matrix:
     return mx.to_dense(result) if dense else mx.to_sparse(result)
 
 
-def hessian(values: Any, n: int, dense: bool) -> Matrix:
-    """P, made exactly symmetric if it is so up to rounding."""
+def hessian(values: Any, n: int, dense: bool) -> tuple[Matrix, float]:
+    """P, made exactly symmetric if it is so up to rounding; and its `precision`."""
     if values is None:
-        return mx.zeros((n, n), dense)
+        return mx.zeros((n, n), dense), DOUBLE
     P = matrix("P", values, n, dense)
     if P.shape[0] != n:
         raise ProblemError(f"P has shape {P.shape}, but q has {n} entries")
-    flipped = P.T if dense else P.T.tocsc()
-    if (
-        np.array_equal(P, flipped)
-        if dense
-        else mx.same_pattern(P, flipped) and np.array_equal(P.data, flipped.data)
-    ):
-        return P
-    _refuse_asymmetry(P, P - flipped, precision(values))
-    return (P + flipped) / 2
+    flipped, unit = P.T if dense else P.T.tocsc(), precision(values, P)
+    if dense:
+        is_symmetric = not np.count_nonzero(flipped != P)
+    else:
+        is_symmetric = mx.same_pattern(P, flipped) and np.array_equal(P.data, flipped.data)
+    if is_symmetric:
+        return P, unit
+    _refuse_asymmetry(P, P - flipped, unit)
+    return (P + flipped) / 2, unit
 
 
 def names(argument: str, values: Iterable[Any] | None, size: int) -> tuple[str, ...] | None:
@@ -167,11 +171,13 @@ def names(argument: str, values: Iterable[Any] | None, size: int) -> tuple[str, 
 
 
 def _refuse_asymmetry(P: Matrix, difference: Matrix, unit: float) -> None:
+    noise = 8 * unit * mx.largest(mx.stored(P))
+    if mx.largest(mx.stored(difference)) <= noise:
+        return
     rows, columns, gaps = mx.triplets(difference)
     root = np.sqrt(np.abs(P.diagonal()))
     entries = np.abs(np.asarray(P[rows, columns]).ravel()) if rows.size else gaps
     allowed = max(_SYMMETRY, _ROUNDINGS * unit) * np.maximum(root[rows] * root[columns], entries)
-    noise = 8 * unit * mx.largest(mx.stored(P))
     wrong = np.flatnonzero(np.abs(gaps) > allowed + noise)
     if not wrong.size:
         return
@@ -192,7 +198,7 @@ def _floats(name: str, values: Any) -> Vector:
         if array.dtype.kind not in "biufO":
             raise TypeError(f"its type is {array.dtype}")
         return np.array(array, dtype=float, order="C")
-    except (TypeError, ValueError, OverflowError) as error:
+    except Exception as error:  # another library's array may refuse with an error of any kind
         raise ProblemError(f"{name} is not an array of real numbers: {error}") from error
 
 

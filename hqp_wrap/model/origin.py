@@ -3,15 +3,36 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from ..linalg.matrices import Matrix, Vector
+
+
+class Parameters(NamedTuple):
+    """The elements of one of the tool's parameters, which may go from `least` to `most`.
+
+    `effects` has a column for each, and a row for each limit that it moves by that much a unit:
+    the rows' lower sides, their upper sides, the lower bounds, the upper bounds.
+    """
+
+    source: Any
+    names: list[str]
+    values: Vector
+    least: Vector
+    most: Vector
+    effects: Matrix
+
 
 class Origin(NamedTuple):
     """Rows are counted as they were written, with both sides as one.
 
     `locate` gives the rows and the variables behind one of the tool's objects, or None.
+    `parameters` gives None for an object that is not a parameter.
     `auxiliary` rows are those that the tool added, which have no limit of the user's to change.
+    `text` is how the tool prints a row's or a variable's object, if that says more than its rows.
     """
 
     row: Callable[[int], Any]
     variable: Callable[[int], Any]
     locate: Callable[[Any], tuple[Any, Any] | None]
+    parameters: Callable[[Any], Parameters | None] = lambda _: None
     auxiliary: Sequence[int] = ()
+    text: Callable[[Any], str] | None = None

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from math import inf
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,7 @@ from ..errors import ProblemError
 if TYPE_CHECKING:
     from ..backends import Backend
 
-METHODS = ("hqp", "direct")
+METHODS, DIRECT_FIRST = ("hqp", "direct"), ("direct", "hqp")
 FORMS = ("literal", "centred", "projection")
 RULES = ("exact", "lemma1", "remark1", "remark2")
 TOL = 1e-6  # the relative KKT error of a solution
@@ -37,23 +36,23 @@ class Settings:
             self.time_limit = None
         elif self.time_limit is not None and self.time_limit != 0:
             self.time_limit = positive("time_limit", self.time_limit)
-        if not isinstance(self.options, Mapping | None):
+        if not (self.options is None or isinstance(self.options, dict | Mapping)):
             raise ProblemError(f"options must be a dict, not {type(self.options).__name__}")
         self.options = dict(self.options or {})
         if self.form is not None:
             one_of("form", self.form, FORMS)
         self._check_theta()
 
-    @cached_property
+    @property
     def theta_is_chosen(self) -> bool:
         """Whether θ is the paper's, by the user's rule or value, and not ours to correct."""
         return self.theta != "exact" or self.form == "literal"
 
-    @cached_property
+    @property
     def needs_centre(self) -> bool:
         return self.form != "projection" and (self.form is not None or self.theta_is_chosen)
 
-    @cached_property
+    @property
     def pins_the_route(self) -> bool:
         """Whether the user asks for one method or form, and so wants to see a backend at work."""
         return len(self.method) == 1 or self.form is not None or self.theta_is_chosen
@@ -74,6 +73,8 @@ class Settings:
 
 
 def method_names(method: Any) -> tuple[str, ...]:
+    if method is METHODS or method is DIRECT_FIRST:
+        return method
     names = (
         list(method) if isinstance(method, Iterable) and not isinstance(method, str) else [method]
     )
@@ -89,6 +90,8 @@ def one_of(argument: str, value: Any, choices: tuple[str, ...]) -> str:
 
 
 def positive(argument: str, value: Any, below: float = inf) -> float:
+    if type(value) is float and 0 < value < below:
+        return value
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < below:
         ceiling = f" below {below:g}" if below < inf else ""
         raise ProblemError(f"{argument} must be a positive number{ceiling}, not {value!r}")

@@ -40,7 +40,7 @@ def examine(
 
     `precision` is the rounding unit of the type that P came in.
     """
-    if is_diagonally_dominant(P):
+    if _is_plainly_convex(P):
         return Convexity()
     as_good_as_convex = max(tolerances.CONVEX, tolerances.ROUNDINGS * precision)
     for allowance in sorted({tolerances.CONVEX, as_good_as_convex, tolerances.NEARLY_CONVEX}):
@@ -56,6 +56,12 @@ def examine(
 def is_diagonally_dominant(P: Matrix) -> bool:
     """A proof of convexity that needs no factorisation."""
     return bool((2 * P.diagonal() >= mx.row_sums(P)).all())
+
+
+def _is_plainly_convex(P: Matrix) -> bool:
+    """Cholesky's method needs no scaling: its error is relative to the diagonal."""
+    is_small = mx.is_dense(P) and P.shape[0] <= mx.SMALL
+    return (is_small and kkt.has_cholesky_factor(P)) or is_diagonally_dominant(P)
 
 
 def is_convex_on_face(problem: Blocks, point: Point) -> bool:
@@ -96,11 +102,7 @@ def _convex_within(P: Matrix, A: Matrix, allowance: float) -> tuple[bool, Vector
 def _is_positive(P: Matrix, A: Matrix, shift: Vector) -> bool:
     """Whether P + diag(shift) + A'A is positive definite."""
     if mx.is_dense(P):
-        try:
-            np.linalg.cholesky(P + np.diag(shift) + A.T @ A)
-        except np.linalg.LinAlgError:
-            return False
-        return True
+        return kkt.has_cholesky_factor(P + np.diag(shift) + A.T @ A)
     # The inertia of [[P, A'], [A, −I]] tells, and a dense row of A costs no fill.
     lower_block = -np.ones(A.shape[0])
     D = kkt.pivots(kkt.shifted(kkt.upper_triangle(P, A), np.concatenate([shift, lower_block])))

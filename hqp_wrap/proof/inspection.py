@@ -30,10 +30,10 @@ def at_a_glance(checks: Checks, empty_rows: Indices) -> Certificate | None:
     return checks.certificate(multipliers[:m], multipliers[m:])
 
 
-def by_propagation(checks: Checks, rounds: int) -> Iterator[Certificate]:
+def by_propagation(checks: Checks, rounds: int, together: bool = False) -> Iterator[Certificate]:
     """From one row against its bounds, and then against the bounds that other rows imply."""
     data = checks.data
 
-    for multipliers in propagation.contradictions(data, rounds):
+    for multipliers in propagation.contradictions(data, rounds, together):
         if proof := checks.certificate(multipliers[: data.b.size], multipliers[data.b.size :]):
             yield proof

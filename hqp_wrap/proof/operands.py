@@ -1,23 +1,38 @@
 """What the checks work out once: for the units, the matrices and the limits."""
 
-from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
+from ..lazy import lazy
 from ..linalg import matrices as mx
-from ..linalg.matrices import Mask, Matrix, Vector
+from ..linalg.matrices import Indices, Mask, Matrix, Vector
 from ..linalg.pattern import Stack
 from ..model.blocks import Blocks, Units
 
 
 class Gauge:
-    """Weights that give all the norms of a solution's check in one reduction."""
+    """Equilibrated units, in the forms that the check of a solution needs."""
 
-    def __init__(self, n: int, units: Units | None = None) -> None:
-        self.units, x = units, units.x if units else np.ones(n)
-        self.weights: Vector = np.concatenate([np.ones(4 * n), x, x, x, 1 / x])
-        self.starts = n * np.array([0, 1, 3, 4, 5, 7])
-        self.least_floor = float(units.rows.min(initial=1.0)) if units else 1.0
+    def __init__(self, units: Units) -> None:
+        self.units = units
+        self.weights: Vector = np.concatenate([units.x, units.x, units.x, 1 / units.x])
+        self.least_row = float(units.rows.min(initial=1.0))
+
+
+class Scale(Protocol):
+    """Where the checks get equilibrated units, which are costly to make."""
+
+    @property
+    def gauge(self) -> Gauge: ...
+
+    @property
+    def is_scaled(self) -> bool:
+        """Whether they have been made."""
+
+    @property
+    def removed(self) -> Indices:
+        """The rows that are empty or have no limit. They have no size but the user's."""
 
 
 class Operator:
@@ -29,11 +44,11 @@ class Operator:
         self.matrix: Matrix = self.stack.filled(blocks)
         self.transposed: Matrix = self.stack.transposed(self.matrix)
 
-    @cached_property
+    @lazy
     def sizes(self) -> Matrix:
         return mx.absolute(self.matrix)
 
-    @cached_property
+    @lazy
     def sizes_transposed(self) -> Matrix:
         return self.stack.transposed(self.sizes)
 
@@ -42,15 +57,23 @@ class Limits:
     """The bounds, and which rows have no limit. (x, y, z, z_box) lies from `floor` to `ceiling`."""
 
     def __init__(self, data: Blocks) -> None:
-        n, free = data.q.size, np.full(data.b.size, np.inf)
-        below, above, limited = np.isfinite(data.lb), np.isfinite(data.ub), np.isfinite(data.h)
-        self.bounded = bool(below.any() or above.any())
-        on_G, on_lb, on_ub = (np.where(side, np.inf, 0.0) for side in (limited, below, above))
-        self.floor: Vector = np.concatenate([data.lb, -free, np.zeros(data.h.size), 0.0 - on_lb])
-        self.ceiling: Vector = np.concatenate([data.ub, free, on_G, on_ub])
-        self.lb, self.ub = np.where(below, data.lb, 0.0), np.where(above, data.ub, 0.0)
+        n, m, p = data.q.size, data.b.size, data.h.size
+        self.floor: Vector = np.zeros(2 * n + m + p)
+        self.ceiling: Vector = mx.full(2 * n + m + p, np.inf)
+        self.floor[:n], self.ceiling[:n] = data.lb, data.ub
+        self.floor[n : n + m] = -np.inf
         self.open_rows: Mask | None = None  # among q, b and h
-        if not limited.all():
-            self.open_rows = np.concatenate([np.zeros(n + free.size, dtype=bool), ~limited])
-        crossed = np.flatnonzero(data.lb > data.ub)
-        self.crossed = int(crossed[0]) if crossed.size else None
+        if not mx.is_finite(data.h):
+            self.open_rows = np.concatenate([np.zeros(n + m, dtype=bool), np.isinf(data.h)])
+            self.ceiling[:-n][self.open_rows] = 0.0
+        below, above = np.isfinite(data.lb), np.isfinite(data.ub)
+        self.bounded = bool(np.count_nonzero(below) or np.count_nonzero(above))
+        self.crossed: int | None = None
+        if not self.bounded:
+            self.lb = self.ub = self.ceiling[-n:] = np.zeros(n)
+            return
+        self.floor[-n:][below] = -np.inf
+        self.ceiling[-n:][~above] = 0.0
+        self.lb, self.ub = np.where(below, data.lb, 0.0), np.where(above, data.ub, 0.0)
+        if np.count_nonzero(crossed := data.lb > data.ub):
+            self.crossed = int(crossed.argmax())

@@ -13,7 +13,7 @@ from ..model.deadline import Deadline
 from ..result import Point
 
 _ROUNDS, _FIRST_ROUNDS, _SHARPENING_ROUNDS = 6, 2, 3
-_UNSETTLED = 1e-7  # a slack and its multiplier both above this
+UNSETTLED = 1e-7  # a slack and its multiplier both above this
 _SOLVED = 1e-13
 _LEAST_FREEDOM = 1e-9
 _NOISE = 1e-12  # on scaled data, a violation or wrong sign below this changes no active set
@@ -37,15 +37,18 @@ def polished_solutions(problem: Blocks, point: Point, deadline: Deadline) -> Ite
 
 def sharpened(problem: Blocks, point: Point, deadline: Deadline) -> Iterator[Point]:
     """An interior point stays √μ away from a constraint that is only just active. These do not."""
-    if unsettled(problem, point) > _UNSETTLED:
+    if unsettled(problem, point) > UNSETTLED:
         yield from islice(_on_faces(problem, point, deadline), _SHARPENING_ROUNDS)
 
 
 def unsettled(problem: Blocks, point: Point) -> float:
     """The most by which a slack and its multiplier are both off zero."""
     x, _, z, z_box = point
-    room = np.concatenate([problem.h - problem.G @ x, np.minimum(x - problem.lb, problem.ub - x)])
-    return float(np.minimum(room, np.concatenate([z, np.abs(z_box)])).max())
+    most = mx.maximum(np.minimum(problem.h - problem.G.dot(x), z)) if z.size else 0.0
+    if np.count_nonzero(z_box):
+        room = np.minimum(x - problem.lb, problem.ub - x)
+        most = max(most, mx.maximum(np.minimum(room, np.abs(z_box))))
+    return most
 
 
 def _on_faces(problem: Blocks, point: Point, deadline: Deadline) -> Iterator[Point]:

@@ -32,8 +32,11 @@ class _Entries(NamedTuple):
         return _Entries(self.rows[which], self.slots[which], self.sizes[which])
 
 
-def contradictions(data: Blocks, rounds: int) -> Iterator[Vector]:
-    """Multipliers for the rows of A and G. They are still to be checked."""
+def contradictions(data: Blocks, rounds: int, together: bool = False) -> Iterator[Vector]:
+    """Multipliers for the rows of A and G. They are still to be checked.
+
+    With `together`, the first are those of all the contradictions of one round, added up.
+    """
     n, m, sides = data.q.size, data.b.size, np.concatenate([data.b, data.h, -data.b])
     least = np.concatenate([data.lb, -data.ub])
     every = live = _entries(data)
@@ -49,8 +52,9 @@ def contradictions(data: Blocks, rounds: int) -> Iterator[Vector]:
             short = short[(size + np.abs(sides[short])) * _CLEAR < -room[short]]
             lengths = np.bincount(live.rows, minlength=sides.size)[short]
             short = short[np.argsort(lengths, kind="stable")][np.count_nonzero(lengths == 0) :]
-            for row in short[:_MOST_TRIES]:
-                weights = _traced(every, reasons, row, sides.size, n)
+            tries = list(short[:_MOST_TRIES, None])
+            for violated in [short, *tries] if together and tries else tries:
+                weights = _traced(every, reasons, violated, sides.size, n)
                 weights[:m] -= weights[sides.size - m :]
                 yield weights[: sides.size - m]
             if short.size:
@@ -83,11 +87,13 @@ def _entries(data: Blocks) -> _Entries:
     return entries if values.all() else entries.taken(values != 0)
 
 
-def _traced(every: _Entries, reasons: list[_Entries], row: int, count: int, n: int) -> Vector:
-    """The weights of the rows behind one violated row."""
+def _traced(
+    every: _Entries, reasons: list[_Entries], violated: Indices, count: int, n: int
+) -> Vector:
+    """The weights of the rows behind the violated ones."""
     weights = np.zeros(count)
-    weights[row] = 1.0
-    owed = np.bincount(every.slots, every.sizes * (every.rows == row), 2 * n)
+    weights[violated] = 1.0
+    owed = np.bincount(every.slots, every.sizes * weights[every.rows], 2 * n)
     for rows, slots, sizes in reversed(reasons):
         opposite = (slots + n) % (2 * n)
         if not (amounts := owed[opposite]).any():

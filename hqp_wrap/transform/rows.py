@@ -16,6 +16,7 @@ _GRAM_SHIFT = 1e-14  # keeps the pivots of a singular AA' off zero
 _DEPENDENT_PIVOT = 1e-10  # the squared distance of a unit row from the span of earlier ones
 _GRAM_ENTRIES_PER_NONZERO = 200  # past this, AA' is too dense to be worth forming
 _PARALLEL = 1e-14
+_NO_ROWS = np.zeros(0, dtype=np.intp)
 
 
 class KeptRows:
@@ -28,6 +29,14 @@ class KeptRows:
         self._all_of_G = inequalities.size == data.h.size
         self.is_everything = self._all_of_A and self._all_of_G
         self.of_A, self.of_G = RowChoice(data.A, equalities), RowChoice(data.G, inequalities)
+
+    def removed(self) -> Indices:
+        """The others, among the rows of A and then of G."""
+        if self.is_everything:
+            return _NO_ROWS
+        is_gone = np.ones(sum(self._totals), dtype=bool)
+        is_gone[self.equalities] = is_gone[self._totals[0] + self.inequalities] = False
+        return is_gone.nonzero()[0]
 
     def pick(self, on_A: Vector, on_G: Vector) -> tuple[Vector, Vector]:
         return (
@@ -78,7 +87,7 @@ def meaningful_rows(data: Blocks, keep_false: bool = False) -> KeptRows:
     if keep_false:
         in_A |= np.abs(data.b) > _ZERO_SIDE
         in_G |= data.h < -_ZERO_SIDE
-    return KeptRows(data, np.flatnonzero(in_A), np.flatnonzero(in_G))
+    return KeptRows(data, in_A.nonzero()[0], in_G.nonzero()[0])
 
 
 def independent_rows(data: Blocks, homogeneous: bool) -> KeptRows:

@@ -11,16 +11,12 @@ from ..model.blocks import Blocks
 from ..model.candidate import Candidate
 from ..result import Point
 
-_DRASTIC = 1e6
-
 
 class Scaling:
     def __init__(self, rows: Vector, columns: Vector, cost: float, equalities: int) -> None:
         self.columns, self.cost, self.gradient = columns, cost, columns * cost
         self.equalities, self.inequalities = rows[:equalities], rows[equalities:]
         self.on_y, self.on_z = self.equalities / cost, self.inequalities / cost
-        # The user's units may be too far apart for a solver's own scaling to cope.
-        self.is_drastic = any(v.size and v.max() > _DRASTIC * v.min() for v in (rows, columns))
 
 
 class Scaled:

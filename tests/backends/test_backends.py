@@ -161,16 +161,6 @@ def test_piqp_is_not_asked_for_less_than_the_rounding_of_a_long_hqp():
     assert answer.status == "solved" and answer.iterations < 40
 
 
-def test_the_last_try_is_the_bare_solver(monkeypatch):
-    from hqp_wrap.backends.daqp import Daqp
-
-    real = Daqp.solve
-    monkeypatch.setattr(
-        Daqp, "solve", lambda *call: real(*call) if call[2].own_settings else Answer("failed")
-    )
-    np.testing.assert_allclose(solve(feasible(), backend="daqp").x, [0.25, 0.75])
-
-
 @pytest.mark.parametrize("backend", ["piqp", "osqp"])
 def test_opposite_rows_keep_their_own_multipliers(backend):
     G = np.array([[1.0, 1], [1, -1], [-1, -1], [-1, 1], [0, 1]])

@@ -84,17 +84,11 @@ def test_hqp_decides_infeasibility_from_homogeneous_problems_alone():
     assert all(p.q.size == 3 and not p.h.any() for p, _ in spy.calls) and spy.calls
 
 
-def test_a_small_first_tau_corrects_theta():
-    def coarse_at_first(problem, request):
-        answer = with_piqp(problem, request)
-        answer.x = answer.x * (1 if request.retry else [1, 1, 1.01])
-        return answer
-
+def test_a_small_tau_corrects_theta_for_the_next_step():
     narrow_wedge = Problem(I2, [0, 0], [[1, -1e-2], [-1, -1e-2]], [-1, -1])
-    result = solve(narrow_wedge, backend=Scripted(coarse_at_first), method="hqp", polish=False)
-    first, second = result.attempts
-    assert result.status == "optimal" and first.tau < 0.1
-    assert second.tau == pytest.approx(0.5, abs=0.02)
+    solver = hqp_wrap.Solver(narrow_wedge, backend="piqp", method="hqp")
+    assert solver.solve().tau < 0.1
+    assert solver.solve().tau == pytest.approx(0.5, abs=0.02)
 
 
 def test_a_false_claim_is_not_a_verdict():
@@ -118,13 +112,10 @@ def test_with_no_backend_named_others_follow_piqp():
     assert result.attempts[0].backend == "piqp" and result.attempts[-1].backend != "piqp"
 
 
-def test_the_time_limit_is_shared_and_leaves_the_original_a_third():
+def test_every_attempt_may_use_all_the_time_that_is_left():
     spy = Scripted(lambda problem, request: hqp_wrap.Answer("failed"))
-    result = solve(feasible(), backend=spy, time_limit=3000)
-    limits = {
-        a.strategy: r.time_limit for a, (_, r) in zip(result.attempts, spy.calls, strict=True)
-    }
-    assert limits["single-hqp"] < 1500 and 1000 < limits["original"] < 3000
+    solve(feasible(), backend=spy, time_limit=3e6)
+    assert len(spy.calls) > 2 and all(r.time_limit > 2.99e6 for _, r in spy.calls)
     result = solve(feasible(), time_limit=1e-9)
     assert result.status == "undecided" and "time limit" in result.message and not result.attempts
 

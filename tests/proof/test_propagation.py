@@ -18,8 +18,16 @@ def staircase(n):
     return Problem(None, np.zeros(n), steps, -np.ones(n - 1), lb=lb, ub=ub)
 
 
+def among_many(problem, idle=300):
+    """With more variables, which no row has."""
+    G = sp.hstack([sp.csc_matrix(problem.G), sp.csc_matrix((problem.h.size, idle))])
+    lb, ub = np.append(problem.lb, np.zeros(idle)), np.append(problem.ub, np.ones(idle))
+    return Problem(None, np.zeros(lb.size), G, problem.h, lb=lb, ub=ub)
+
+
 @pytest.mark.parametrize("problem", [infeasible(), staircase(5), in_other_units(staircase(5), 1)])
-def test_a_plain_mistake_needs_no_backend(problem):
+def test_a_plain_mistake_in_a_large_model_needs_no_backend(problem):
+    problem = among_many(problem)
     result = solve(problem)
     assert_proved(problem, result, "infeasible")
     assert result.attempts == [] and verify(problem, result, exact=True)

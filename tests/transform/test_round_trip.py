@@ -7,7 +7,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from hqp_wrap import Problem, Result, Status, solve, verify
-from hqp_wrap.engine import strategies
+from hqp_wrap.engine import forms
 from hqp_wrap.engine.prepared import Step
 from hqp_wrap.model.blocks import Blocks
 from hqp_wrap.model.candidate import Candidate
@@ -30,7 +30,7 @@ ALL = ("optimal", "infeasible", "unbounded")
 def hqp(form):
     def make(step):
         assume(form == "projection" or step.centre())
-        return strategies.embed(step, form, Settings(form=form))[0]
+        return forms.embed(step, form, Settings(form=form))[0]
 
     return make
 

@@ -1,0 +1,54 @@
+"""Solving the problems of a mend, in kept workspaces."""
+
+from dataclasses import replace
+
+from ..engine.session import Session
+from ..linalg import matrices as mx
+from ..model.deadline import Deadline
+from ..model.settings import DIRECT_FIRST, Settings
+from ..problem import Problem
+from ..result import Result, Status
+
+# A mended problem has next to no interior, and so huge multipliers. PIQP's proximal steps reach
+# those only with less regularisation than is safe elsewhere, and its errors are relative to them.
+_THIN = {"reg_lower_limit": 1e-14, "reg_finetune_lower_limit": 1e-15, "eps_rel": 1e-13}
+
+
+class Solving:
+    """Solves problems with the same matrices.
+
+    With no backend named, an LP goes to the simplex method first. Its solutions are vertices, and
+    it does not mind that a mended problem has no interior.
+    """
+
+    def __init__(self, settings: Settings, simplex: bool = True) -> None:
+        self._may_use_simplex = simplex and settings.backend is None and not settings.options
+        method = DIRECT_FIRST if len(settings.method) > 1 else settings.method
+        self._settings = replace(settings, method=method, form=None, theta="exact", alpha=None)
+        self._sessions: dict[str, Session] = {}
+        self.by_simplex = False
+
+    def uses_simplex(self, problem: Problem) -> bool:
+        return self._may_use_simplex and not mx.stored(problem.P).any()
+
+    def solve(
+        self, problem: Problem, deadline: Deadline, once: bool = False, thin: bool = False
+    ) -> Result:
+        self.by_simplex = self.uses_simplex(problem)
+        if self.by_simplex:
+            result = self._session("simplex", problem).solve_here(deadline)
+            if result.status != Status.UNDECIDED:
+                return result
+        self.by_simplex = False
+        return self._session("thin" if thin else "usual", problem).solve_here(deadline, once=once)
+
+    def _session(self, kind: str, problem: Problem) -> Session:
+        if kind not in self._sessions:
+            settings = self._settings
+            if kind == "simplex":
+                settings = replace(settings, backend="highs", method="direct")
+            elif kind == "thin" and settings.backend in (None, "piqp"):
+                settings = replace(settings, options=_THIN | settings.options)
+            self._sessions[kind] = Session(problem, settings)
+        self._sessions[kind].replace(problem)
+        return self._sessions[kind]
