@@ -3,12 +3,11 @@
 from . import _moved  # noqa: F401
 from ._version import __version__
 from .adapters import as_problem
-from .api import Solver, solve
+from .api import Solver, homogenize, solve
 from .backends import Answer, Backend, Request
 from .batch import compare, solve_many
-from .engine.handoff import homogenize
 from .errors import ProblemError, ReadWarning
-from .explain import conflict, conflicts, relax, verify
+from .explain import apply, conflict, conflicts, relax, verify, write_proof
 from .files import read
 from .problem import Problem
 from .result import Certificate, Result, Status
@@ -25,6 +24,7 @@ __all__ = [
     "Solver",
     "Status",
     "__version__",
+    "apply",
     "as_problem",
     "compare",
     "conflict",
@@ -35,4 +35,5 @@ __all__ = [
     "solve",
     "solve_many",
     "verify",
+    "write_proof",
 ]

@@ -5,14 +5,15 @@ from typing import Any
 
 from .adapters import as_problem, is_model
 from .backends import Backend
-from .engine.session import Session
+from .engine.handoff import HQP, hqp_of
 from .errors import ProblemError
 from .explain.freedom import Wishes
 from .explain.mending import Mender
-from .explain.relaxation import Relaxation, relaxation
+from .explain.relaxation import Relaxation, mender_for, relaxation
+from .integer.session import session_for
 from .model.deadline import Deadline
 from .model.settings import METHODS, TOL, Settings
-from .problem import Problem, snapshot
+from .problem import Problem, continuous, snapshot
 from .result import Result
 
 
@@ -55,7 +56,7 @@ def solve(
         problem = as_problem(P)
     else:
         problem = Problem(P, q, G, h, A, b, lb, ub)
-    return Session(problem, settings).solve(deadline)
+    return session_for(problem, settings).solve(deadline)
 
 
 class Solver:
@@ -65,7 +66,7 @@ class Solver:
     """
 
     def __init__(self, problem: Any, **settings: Any) -> None:
-        self._session = Session(as_problem(problem), Settings(**settings))
+        self._session = session_for(as_problem(problem), Settings(**settings))
         self._session.examine()
         self._mender: Mender | None = None
 
@@ -116,7 +117,24 @@ class Solver:
     ) -> Relaxation:
         """What `relax(solver.problem, ...)` gives, on kept workspaces. The problem stays."""
         deadline = Deadline(self._session.settings.time_limit)
-        self._mender = self._mender or Mender(self._session)
+        self._mender = self._mender or mender_for(self._session)
         return relaxation(
             self._mender, Wishes(soft, weights, norm, priorities, hard, groups), deadline
         )
+
+
+def homogenize(
+    problem: Any,
+    *,
+    form: str | None = None,
+    theta: str | float = "exact",
+    alpha: float | None = None,
+    scale: bool | None = None,
+) -> HQP:
+    """The problem's HQP, to hand to any solver.
+
+    `form`, `theta` and `alpha` are those of `solve`. Unless the form is "literal", the HQP is
+    convex everywhere and, by default, equilibrated. With scale=False, x is its w over τ.
+    """
+    settings = Settings(form=form, theta=theta, alpha=alpha)
+    return hqp_of(continuous(as_problem(problem), "homogenize"), settings, scale)

@@ -21,11 +21,11 @@ class OptionError(ProblemError):
 
 
 class IntegerError(ProblemError):
-    """A model has integer variables, and their relaxation was not asked for."""
+    """A model has integer variables where only continuous ones are taken."""
 
 
 class ReadWarning(UserWarning):
-    """A reader dropped or changed some of a file's data."""
+    """Some of a file or a model was dropped or changed, or is read unlike its own tool reads it."""
 
 
 def install_command(extra: str) -> str:

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .errors import ProblemError
+from .errors import IntegerError, ProblemError
 from .linalg import matrices as mx
-from .linalg.matrices import Matrix, Vector
+from .linalg.matrices import Mask, Matrix, Vector
 from .model import inputs, labels
 from .model.blocks import Blocks
 from .model.two_sided import TwoSidedRows
@@ -19,6 +19,8 @@ from .result import Certificate, Result
 T = TypeVar("T", Result, Certificate)
 BLOCKS = Blocks._fields
 _PLAIN = {np.ndarray, type(None)}
+# It stands in when a model has no variables, and is fixed at zero.
+NO_VARIABLE = "(no variables)"
 _NAMES = ("variable_names", "inequality_names", "equality_names")
 
 
@@ -28,6 +30,8 @@ class Problem:
     The arguments are checked and copied. Afterwards every block is present: a missing matrix has
     no rows and a missing bound is infinite. If any matrix is sparse, all three are `csc_matrix`;
     so they are for a large LP.
+
+    `integers` are the variables that must be whole, as indices or a mask.
 
     `maximize` is true for a file that maximises. P, q and the constant are then the file's,
     negated, and objective values are reported with the file's sign.
@@ -40,6 +44,7 @@ class Problem:
     inequality_names: tuple[str, ...] | None = None
     equality_names: tuple[str, ...] | None = None
     _written: Written = Written()
+    _integers: Mask | None = None
 
     def __init__(
         self,
@@ -52,6 +57,7 @@ class Problem:
         lb: Any = None,
         ub: Any = None,
         *,
+        integers: Any = None,
         constant: float = 0.0,
         name: str = "",
         variable_names: Iterable[str] | None = None,
@@ -97,6 +103,18 @@ class Problem:
         self.variable_names = inputs.names("variable_names", variable_names, n)
         self.inequality_names = inputs.names("inequality_names", inequality_names, self.h.size)
         self.equality_names = inputs.names("equality_names", equality_names, self.b.size)
+        if integers is not None:
+            self.integers = integers
+
+    @property
+    def integers(self) -> Mask:
+        if self._integers is None:
+            self._integers = np.zeros(self.q.size, dtype=bool)
+        return self._integers
+
+    @integers.setter
+    def integers(self, values: Any) -> None:
+        self._integers = inputs.mask("integers", values, self.q.size)
 
     @classmethod
     def standard(cls, C: Any, c: Any, E: Any, f: Any) -> "Problem":
@@ -112,6 +130,7 @@ class Problem:
         l: Any = None,
         u: Any = None,
         *,
+        integers: Any = None,
         name: str = "",
         variable_names: Iterable[str] | None = None,
         row_names: Iterable[str] | None = None,
@@ -131,7 +150,9 @@ class Problem:
             "row_names", _or_labels(row_names, known, labels.EQUALITIES), C.shape[0]
         )
         variable_names = _or_labels(variable_names, known, labels.VARIABLES)
-        problem = from_two_sided(P, q, C, l, u, rows, name=name, variable_names=variable_names)
+        problem = from_two_sided(
+            P, q, C, l, u, rows, integers=integers, name=name, variable_names=variable_names
+        )
         assert problem._written.rows is not None
         split = replace(problem._written.rows, matrix=mx.to_sparse(C), names=rows)
         return rewritten(problem, rows=split, labels=known)
@@ -159,8 +180,10 @@ class Problem:
         vars(self).update({"_written": Written(**parts)} | state)
 
     def __repr__(self) -> str:
+        whole = f" ({self.integers.sum()} integer)" if has_integers(self) else ""
+        name = f" {self.name!r}" if self.name else ""
         return (
-            f"<Problem{' ' + repr(self.name) if self.name else ''}: {self.q.size} variables, "
+            f"<Problem{name}: {self.q.size} variables{whole}, "
             f"{self.b.size} equalities, {self.h.size} inequalities, "
             f"{'dense' if mx.is_dense(self.P) else 'sparse'}>"
         )
@@ -168,6 +191,27 @@ class Problem:
 
 def _or_labels(names: Any, known: labels.Labels, axis: str) -> Any:
     return labels.names(known, axis) if names is None else names
+
+
+def has_integers(problem: Problem) -> bool:
+    return problem._integers is not None and bool(problem._integers.any())
+
+
+def continuous(problem: Problem, user: str) -> Problem:
+    """The problem, for a `user` that takes no integers."""
+    if has_integers(problem):
+        raise IntegerError(
+            f"{user} takes continuous problems, and this one has {problem.integers.sum()} integer "
+            "variables; --relax-integers (relax_integers=True) gives its continuous relaxation"
+        )
+    return problem
+
+
+def relaxed(problem: Problem) -> Problem:
+    """The continuous relaxation, which remembers that it is one."""
+    if not has_integers(problem):
+        return problem
+    return rewritten(changed(problem, _integers=None), is_relaxed=True)
 
 
 def trusted(data: Blocks, **names: Any) -> Problem:
@@ -191,25 +235,25 @@ def rewritten(problem: Problem, **parts: Any) -> Problem:
 
 def nameless(problem: Problem) -> Problem:
     """The numbers alone, which are quicker to send to a worker."""
-    return trusted(Blocks.of(problem), _written=Written(precision=problem._written.precision))
+    written = Written(precision=problem._written.precision)
+    return trusted(Blocks.of(problem), _written=written, _integers=problem._integers)
 
 
 def copied(problem: Problem) -> Problem:
     """An unchecked copy that shares no array with the problem."""
-    return changed(problem, **{block: mx.copy(getattr(problem, block)) for block in BLOCKS})
+    blocks = {block: mx.copy(getattr(problem, block)) for block in BLOCKS}
+    return changed(problem, _integers=problem.integers.copy(), **blocks)
 
 
 def snapshot(source: Any) -> Problem:
     """A checked copy of a Problem or a qpsolvers.Problem, safe from later changes to it."""
     if not all(hasattr(source, block) for block in BLOCKS):
-        raise ProblemError(
-            f"expected a Problem, got {type(source).__name__}; hqp_wrap.read(path) reads a file"
-        )
+        raise ProblemError(f"expected a Problem, got {type(source).__name__}")
     blocks = [getattr(source, block) for block in BLOCKS]
     if not isinstance(source, Problem):
         return Problem(*blocks)
     names = {key: getattr(source, key) for key in ("constant", "name", *_NAMES)}
-    copy = Problem(*blocks, **names)
+    copy = Problem(*blocks, integers=source._integers, **names)
     precision = max(copy._written.precision, source._written.precision)
     written = source._written._replace(precision=precision)
     return changed(copy, maximize=source.maximize, _written=written)
@@ -222,6 +266,9 @@ def from_two_sided(
     l = inputs.limit_vector("l", l, C.shape[0], "rows", -np.inf)
     u = inputs.limit_vector("u", u, C.shape[0], "rows", np.inf)
     rows = TwoSidedRows.of(l, u)
+    if not C.shape[1] and "variable_names" in rest:
+        P, q, C = None, [0.0], mx.zeros((l.size, 1), dense=False)
+        rest |= {"lb": 0.0, "ub": 0.0, "integers": None, "variable_names": [NO_VARIABLE]}
     if row_names is not None:
         rest["inequality_names"], rest["equality_names"] = rows.split_names(row_names)
     (G, A), (h, b) = rows.split_matrix(C), rows.split_sides(l, u)

@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .errors import ProblemError
-from .linalg.matrices import Vector
+from .linalg.matrices import Matrix, Vector
 
 
 class Status(StrEnum):
@@ -16,6 +17,7 @@ class Status(StrEnum):
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
     UNDECIDED = "undecided"
+    FEASIBLE = "feasible"  # an integer point that is not proved the best
 
 
 class Point(NamedTuple):
@@ -59,6 +61,30 @@ class Certificate:
 
 
 @dataclass(eq=False)
+class Tree:
+    """A proof that no integer point has ½x'Px + q'x ≤ `cutoff`, or that there is none at all.
+
+    sums: whole combinations of integer variables. Each becomes a variable after the problem's own.
+    nodes: (j, k) for each, depth first. Variable j is at most k in the first subtree, and at least
+        k + 1 in the second. A negative j is a leaf: FARKAS or TANGENT.
+    weights: each leaf's multipliers, for the rows of A, those that define the sums, the rows of G,
+        and q'x ≤ cutoff. points: each leaf's x, which only a TANGENT uses.
+    """
+
+    FARKAS: ClassVar[int] = -1
+    TANGENT: ClassVar[int] = -2
+
+    cutoff: float
+    sums: Matrix
+    nodes: NDArray[np.int64]
+    weights: Matrix
+    points: Matrix
+
+    def __repr__(self) -> str:
+        return f"<Tree: {self.weights.shape[0]} leaves>"
+
+
+@dataclass(eq=False)
 class Attempt:
     """One call to a backend.
 
@@ -84,6 +110,7 @@ class Result:
     """A checked verdict. When undecided, x and its multipliers are the best iterate, if any.
 
     `firm` is false for a verdict that passes at `tol` but not at `tol`/1000, and for no verdict.
+    With integers, `tree` proves the infeasibility, or the `bound` on the optimum.
     """
 
     status: Status
@@ -101,6 +128,8 @@ class Result:
     theta: float | None = None
     attempts: list[Attempt] = field(default_factory=list)
     firm: bool = False
+    bound: float | None = None
+    tree: Tree | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Version 0.1 said in the message whether a verdict is firm."""
@@ -116,6 +145,8 @@ class Result:
         lines = [f"{self.status}: {self.message}"]
         if self.objective is not None:
             lines.append(f"  objective  {self.objective:.10g}")
+        if self.bound is not None:
+            lines.append(f"  bound      {self.bound:.10g}")
         shown = {"x": self.x, "ray": self.ray}
         if self.certificate is not None:
             shown = {key: getattr(self.certificate, key) for key in ("y", "z", "z_box")}

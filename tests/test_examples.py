@@ -6,6 +6,7 @@ import pytest
 
 from examples import branch_and_bound, mpc
 from experiments import section5
+from hqp_wrap import solve
 from hqp_wrap.batch import generated
 
 from .samples import ROOT
@@ -27,10 +28,9 @@ def test_the_controller_falls_back_and_recovers(tmp_path):
 
 
 def test_branch_and_bound_agrees_with_enumeration():
-    problem = branch_and_bound.relaxation()
-    best, _, counts = branch_and_bound.branch_and_bound(problem)
-    assert best == pytest.approx(branch_and_bound.enumeration(problem), abs=1e-6)
-    assert counts["pruned by a new certificate"] > 0 and counts["nodes"] < 256
+    result = solve(problem := branch_and_bound.tank())
+    assert result.status == "optimal" and result.tree.weights.shape[0] < 256
+    assert result.objective == pytest.approx(branch_and_bound.enumeration(problem), abs=1e-6)
 
 
 @pytest.mark.parametrize(("f", "qp_status"), [(-1, "locally infeasible"), (1, "solved")])

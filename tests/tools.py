@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hqp_wrap import Problem
+from hqp_wrap.adapters import tool_of
 
 
 class Model(NamedTuple):
@@ -19,6 +20,7 @@ class Model(NamedTuple):
     lb: np.ndarray
     ub: np.ndarray
     maximize: bool
+    integers: tuple = ()
 
     def rows(self):
         """Each row's coefficients, sense and side."""
@@ -43,7 +45,7 @@ class Model(NamedTuple):
         )
 
 
-def random_model(seed, quadratic=False, with_constant=True):
+def random_model(seed, quadratic=False, with_constant=True, integers=False):
     rng = np.random.default_rng(seed)
     n, m, maximize = int(rng.integers(3, 8)), int(rng.integers(2, 7)), bool(seed % 2)
     C = np.round(rng.normal(size=(m, n)), 3) * (rng.random((m, n)) < 0.7)
@@ -67,6 +69,7 @@ def random_model(seed, quadratic=False, with_constant=True):
         np.round(x - below, 2),
         np.round(x + above, 2),
         maximize,
+        tuple(range(1, n, 2)) if integers else (),
     )
 
 
@@ -88,7 +91,10 @@ def in_pulp(model):
 
     problem = pulp.LpProblem("m", pulp.LpMaximize if model.maximize else pulp.LpMinimize)
     make = getattr(problem, "add_variable", pulp.LpVariable)
-    x = [make(f"x_{j}", *model.bounds(j)) for j in range(model.c.size)]
+    x = [
+        make(f"x_{j}", *model.bounds(j), "Integer" if j in model.integers else "Continuous")
+        for j in range(model.c.size)
+    ]
     problem += _objective(model, x)
     for i, (row, sense, side) in enumerate(model.rows()):
         problem += _related(_sum(row, x), sense, side), f"r_{i}"
@@ -100,6 +106,9 @@ def in_pyomo(model):
 
     m, rows = pyo.ConcreteModel(), list(model.rows())
     m.x = pyo.Var(range(model.c.size), bounds=lambda _, j: model.bounds(j))
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    for j in model.integers:
+        m.x[j].domain = pyo.Integers
     m.r = pyo.Constraint(
         range(len(rows)), rule=lambda m, i: _related(_sum(rows[i][0], m.x), *rows[i][1:])
     )
@@ -113,7 +122,10 @@ def in_linopy(model):
     import linopy
 
     m = linopy.Model()
-    x = [m.add_variables(model.lb[j], model.ub[j], name=f"x_{j}") for j in range(model.c.size)]
+    x = [
+        m.add_variables(model.lb[j], model.ub[j], name=f"x_{j}", integer=j in model.integers)
+        for j in range(model.c.size)
+    ]
     for i, (row, sense, side) in enumerate(model.rows()):
         m.add_constraints(_related(_sum(row, x), sense, side), name=f"r_{i}")
     m.add_objective(
@@ -130,6 +142,8 @@ def in_highs(model):
     x = [highs.addVariable(model.lb[j], model.ub[j], model.c[j], name=f"x_{j}") for j in range(n)]
     for i, (row, sense, side) in enumerate(model.rows()):
         highs.addConstr(_related(_sum(row, x), sense, side), name=f"r_{i}")
+    for j in model.integers:
+        highs.changeColIntegrality(j, highspy.HighsVarType.kInteger)
     if model.d.any():
         highs.passHessian(
             n, n, highspy.HessianFormat.kTriangular, np.arange(n + 1), np.arange(n), 2 * model.d
@@ -156,7 +170,74 @@ def in_scip(model):
 def in_cvxpy(model):
     import cvxpy as cp
 
-    x = cp.Variable(model.c.size, name="x", bounds=[model.lb, model.ub])
+    x = cp.Variable(
+        model.c.size,
+        name="x",
+        bounds=[model.lb, model.ub],
+        integer=[model.integers] if model.integers else False,
+    )
     rows = [_related(np.array(row) @ x, sense, side) for row, sense, side in model.rows()]
     goal = model.c @ x + model.constant + (model.d @ cp.square(x) if model.d.any() else 0)
     return cp.Problem(cp.Maximize(goal) if model.maximize else cp.Minimize(goal), rows)
+
+
+BUILDERS = [in_cvxpy, in_pyomo, in_pulp, in_linopy, in_highs]
+
+
+def own_optimum(model):
+    """By the tool's own way to HiGHS; None if it finds the model infeasible."""
+    match tool_of(model):
+        case "cvxpy":
+            model.solve(solver="HIGHS", mip_rel_gap=0)
+            return model.value if model.status == "optimal" else None
+        case "pyomo":
+            import pyomo.environ as pyo
+
+            solver = pyo.SolverFactory("appsi_highs")
+            if any(x.is_integer() for x in model.x.values()):
+                model.del_component("dual")
+            if model.component("goal") is None:
+                model.goal = pyo.Objective(expr=0)
+            if not pyo.check_optimal_termination(solver.solve(model, load_solutions=False)):
+                return None
+            solver.solve(model, options={"mip_rel_gap": 0})
+            return pyo.value(model.goal)
+        case "pulp":
+            import pulp
+
+            solver = pulp.HiGHS(msg=False, gapRel=0)
+            model.solve(solver)
+            is_solved = model.solverModel.getModelStatus().name == "kOptimal"
+            return pulp.value(model.objective) if is_solved else None
+        case "linopy":
+            _, condition = model.solve("highs", io_api="direct", output_flag=False, mip_rel_gap=0)
+            return model.objective.value if condition == "optimal" else None
+    model.setOptionValue("mip_rel_gap", 0)
+    model.run()
+    return model.getObjectiveValue() if model.getModelStatus().name == "kOptimal" else None
+
+
+def values_in(model):
+    match tool_of(model):
+        case "cvxpy":
+            return model.variables()[0].value
+        case "pyomo":
+            return [x.value for x in model.x.values()]
+        case "pulp":
+            return [x.varValue for x in model.variables()]
+        case "linopy":
+            return [float(x.solution) for _, x in model.variables.items()]
+    return model.getSolution().col_value
+
+
+def duals_in(model):
+    match tool_of(model):
+        case "cvxpy":
+            return [float(row.dual_value) for row in model.constraints]
+        case "pyomo":
+            return [model.dual[row] for row in model.r.values()]
+        case "pulp":
+            return [row.pi for row in model.constraints()]
+        case "linopy":
+            return [float(row.dual) for _, row in model.constraints.items()]
+    return model.getSolution().row_dual

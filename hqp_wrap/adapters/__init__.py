@@ -1,45 +1,67 @@
-"""Other people's models as Problems. A tool is imported only when its model is passed."""
+"""Other people's models as Problems. A tool is imported only when its model is passed.
 
+Each adapter lists what it understands. Anything else is named in an error or a warning.
+"""
+
+import os
 from importlib import import_module
 from typing import Any
 
 from ..errors import ProblemError
-from ..problem import BLOCKS, Problem, snapshot
+from ..files import read
+from ..problem import BLOCKS, Problem, relaxed, snapshot
 
 # By the package and name of the model's class, or of one that it derives from.
-_MODULES = {
-    ("cvxpy", "Problem"): "from_cvxpy",
-    ("pyomo", "BlockData"): "from_pyomo",
-    ("pyomo", "_BlockData"): "from_pyomo",
-    ("pulp", "LpProblem"): "from_pulp",
-    ("linopy", "Model"): "from_linopy",
-    ("highspy", "_Highs"): "from_highspy",
-    ("highspy", "HighsModel"): "from_highspy",
-    ("highspy", "HighsLp"): "from_highspy",
+_MODELS = {
+    ("cvxpy", "Problem"),
+    ("pyomo", "BlockData"),
+    ("pyomo", "_BlockData"),
+    ("pulp", "LpProblem"),
+    ("linopy", "Model"),
+    ("highspy", "_Highs"),
+    ("highspy", "HighsModel"),
+    ("highspy", "HighsLp"),
 }
 
 
 def as_problem(model: Any, *, relax_integers: bool = False) -> Problem:
-    """A model of cvxpy, Pyomo, PuLP, linopy, highspy or qpsolvers as a Problem; or a copy of one.
+    """A path, or a model of cvxpy, Pyomo, PuLP, linopy, highspy or qpsolvers, as a Problem.
 
-    The model is not changed. Names are the tool's own, and the members of a conflict have the
-    tool's objects as their `source`. Whatever a QP cannot hold is refused by name.
+    The model is not changed, and a Problem is copied. Names are the tool's own, and the members of
+    a conflict have the tool's objects as their `source`. Whatever a QP cannot hold is refused by
+    name.
     """
-    if module := _module_for(model):
-        problem: Problem = import_module(f"{__package__}.{module}").convert(model, relax_integers)
-        return problem
-    if all(hasattr(model, block) for block in BLOCKS):
-        return snapshot(model)
-    raise ProblemError(
-        "expected a Problem, or a model of cvxpy, Pyomo, PuLP, linopy, highspy or qpsolvers, got "
-        f"{type(model).__module__}.{type(model).__name__}; hqp_wrap.read(path) reads a file"
-    )
+    if tool := tool_of(model):
+        problem: Problem = import_module(f"{__package__}.from_{tool}").convert(model)
+    elif isinstance(model, str | os.PathLike):
+        problem = read(model)
+    elif all(hasattr(model, block) for block in BLOCKS):
+        problem = snapshot(model)
+    else:
+        raise ProblemError(
+            "expected a Problem, a path, or a model of cvxpy, Pyomo, PuLP, linopy, highspy or "
+            f"qpsolvers, got {type(model).__module__}.{type(model).__name__}"
+        )
+    return relaxed(problem) if relax_integers else problem
+
+
+def as_constraints(model: Any) -> Problem:
+    """The same; but a model that is no QP loses its objective, and its nonlinear constraints."""
+    try:
+        return as_problem(model)
+    except ProblemError:
+        if (tool := tool_of(model)) is None:
+            raise
+    problem: Problem = import_module(f"{__package__}.from_{tool}").convert(model, linear_part=True)
+    return problem
 
 
 def is_model(value: Any) -> bool:
-    return bool(_module_for(value)) or isinstance(value, str) or hasattr(type(value), "unpack")
+    if hasattr(type(value), "unpack") or isinstance(value, str | os.PathLike):
+        return True
+    return not hasattr(value, "ndim") and tool_of(value) is not None
 
 
-def _module_for(model: Any) -> str | None:
+def tool_of(model: Any) -> str | None:
     classes = ((cls.__module__.partition(".")[0], cls.__name__) for cls in type(model).__mro__)
-    return next(filter(None, map(_MODULES.get, classes)), None)
+    return next((package for package, name in classes if (package, name) in _MODELS), None)

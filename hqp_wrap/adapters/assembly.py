@@ -1,48 +1,90 @@
 """The part that all adapters share: from two-sided rows and names to a Problem."""
 
+import warnings
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..errors import IntegerError, ProblemError
+from ..errors import ProblemError, ReadWarning
+from ..model.inputs import INFINITY, USUAL_INFINITIES
 from ..model.origin import Origin
 from ..problem import Problem, changed, from_two_sided, rewritten
 
 _SHOWN = 3
 
 
+class Objective(NamedTuple):
+    """½x'Px + q'x + constant, in the model's own sense."""
+
+    P: Any = None
+    q: Any = None
+    constant: float = 0.0
+    maximize: bool = False
+
+
+class Rows(NamedTuple):
+    names: Sequence[str]
+    matrix: Any
+    lower: Any
+    upper: Any
+
+
+class Columns(NamedTuple):
+    names: Sequence[str]
+    lower: Any
+    upper: Any
+    integers: Any
+
+
 def assembled(
-    objective: tuple[Any, Any, float],
-    maximize: bool,
-    rows: tuple[Any, Any, Any],
-    bounds: tuple[Any, Any],
-    names: tuple[Sequence[str], Sequence[str]],
+    objective: Objective,
+    rows: Rows,
+    columns: Columns,
     origin: Origin,
+    set_aside: Sequence[str] = (),
 ) -> Problem:
-    """`objective` is (P, q, constant) in the model's sense; `names` are variables', then rows'."""
-    (P, q, constant), sign = objective, -1.0 if maximize else 1.0
-    if not len(q):
-        raise ProblemError("the model has no variables")
-    C, l, u = sp.csc_matrix(rows[0]), *rows[1:]
+    P, q, constant, maximize = objective
+    sign, C = -1.0 if maximize else 1.0, sp.csc_matrix(rows.matrix)
     for k in C.indices[~np.isfinite(C.data)][:1]:
-        raise ProblemError(f"{names[1][k]} has a coefficient that is not finite")
-    P = None if P is None or not P.nnz else sign * P
-    labels = {"constant": sign * constant + 0.0, "variable_names": names[0]}
+        raise ProblemError(f"{rows.names[k]} has a coefficient that is not finite")
     problem = from_two_sided(
-        P, sign * np.asarray(q) + 0.0, C, l, u, list(names[1]), lb=bounds[0], ub=bounds[1], **labels
+        None if P is None or not P.nnz else sign * P,
+        np.zeros(C.shape[1]) if q is None else sign * np.asarray(q) + 0.0,
+        C,
+        _limits(rows.names, rows.lower, -np.inf),
+        _limits(rows.names, rows.upper, np.inf),
+        list(rows.names),
+        lb=_limits(columns.names, columns.lower, -np.inf),
+        ub=_limits(columns.names, columns.upper, np.inf),
+        integers=np.asarray(columns.integers, dtype=bool),
+        constant=sign * constant + 0.0,
+        variable_names=columns.names,
     )
-    return rewritten(changed(problem, maximize=maximize), origin=origin)
+    if not C.shape[1]:
+        origin = origin._replace(variable=lambda _: None, auxiliary_variables=[0])
+    problem = changed(problem, maximize=maximize)
+    return rewritten(problem, origin=origin, set_aside=tuple(set_aside))
 
 
-def check_continuous(integers: Sequence[str], relax_integers: bool) -> None:
-    if len(integers) and not relax_integers:
-        shown = ", ".join(integers[:_SHOWN]) + ", ..." * (len(integers) > _SHOWN)
-        raise IntegerError(
-            f"the model has {len(integers)} integer variables ({shown}); "
-            "as_problem(model, relax_integers=True) gives its continuous relaxation"
-        )
+def warn(names: Sequence[str], what: str) -> None:
+    if len(names):
+        warnings.warn(f"{listed(names)}: {what}", ReadWarning, stacklevel=2)
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _SHOWN} more" if len(names) > _SHOWN else ""
+    return ", ".join(names[:_SHOWN]) + more
+
+
+def _limits(names: Sequence[str], given: Any, absent: float) -> Any:
+    values = np.array(given, dtype=float)
+    for k in np.flatnonzero(~(values * np.sign(absent) > -INFINITY))[:1].tolist():
+        raise ProblemError(f"no finite value can meet the limit {values[k]:g} of {names[k]}")
+    is_odd = (np.abs(values) >= INFINITY) & ~np.isin(np.abs(values), USUAL_INFINITIES)
+    warn([names[k] for k in np.flatnonzero(is_odd)], "a limit this large is read as infinite")
+    return values
 
 
 def by_identity(

@@ -1,169 +1,158 @@
-"""cvxpy's Problem, through its own reductions, with each row traced back to its constraint."""
+"""cvxpy's Problem. The proof is about the QP that cvxpy compiles it to."""
 
+from functools import partial
 from typing import Any
 
 import cvxpy
 import numpy as np
 import scipy.sparse as sp
-from cvxpy import settings as keys
-from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
-from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
 
 from ..errors import ProblemError
-from ..problem import BLOCKS, Problem
-from .assembly import assembled, by_identity, check_continuous
+from ..linalg.matrices import Vector
+from ..model.origin import Parameters
+from ..problem import NO_VARIABLE, Problem
+from .assembly import Columns, Objective, Rows, assembled, by_identity
+from .cvxpy_compiling import Compiled, element_names, reads_at_least
 
 _LINEAR = ("Inequality", "Equality", "Zero", "NonNeg", "NonPos")
+SIGNED = ("nonneg", "nonpos", "pos", "neg")
+_KNOWN_ATTRIBUTES = {*SIGNED, "bounds", "boolean", "integer", "symmetric", "diag", "sparsity"}
 
 
-class Compiler(QpSolver):
-    """The least that cvxpy needs to compile a QP for us."""
-
-    MIP_CAPABLE = True
-    BOUNDED_VARIABLES = True
-
-    def name(self) -> str:
-        return "HQP"
-
-    def import_solver(self) -> None:
-        """There is nothing more to import."""
-
-    def cite(self, data: Any) -> str:
-        return (
-            "@inproceedings{raghunathan2021homogeneous, author={Raghunathan, Arvind U.}, "
-            "title={Homogeneous Formulation of Convex Quadratic Programs for Infeasibility "
-            "Detection}, booktitle={CDC}, year={2021}, doi={10.1109/CDC45484.2021.9682847}}"
-        )
-
-    def solve_via_data(self, *arguments: Any, **keywords: Any) -> Any:
-        raise cvxpy.SolverError("this only compiles; hqp_wrap.integrations.cvxpy.HQP solves")
-
-    invert = solve_via_data
-
-
-def blocks_of(data: Any) -> dict[str, Any]:
-    n, P = data[keys.Q].size, data[keys.P]
-    lb, ub = data.get(keys.LOWER_BOUNDS), data.get(keys.UPPER_BOUNDS)
-    values = (
-        *((P + P.T) / 2, data[keys.Q], data[keys.F], data[keys.G], data[keys.A], data[keys.B]),
-        *(np.full(n, -np.inf) if lb is None else lb, np.full(n, np.inf) if ub is None else ub),
-    )
-    return {block: value.copy() for block, value in zip(BLOCKS, values, strict=True)}
-
-
-def convert(model: Any, relax_integers: bool) -> Problem:
-    labels = [
-        getattr(c, "label", None) or f"constraints[{k}]" for k, c in enumerate(model.constraints)
-    ]
-    _refuse_what_is_no_qp(model, labels)
-    maximize = isinstance(model.objective, cvxpy.Maximize)
-    goal = cvxpy.Minimize(-model.objective.expr if maximize else model.objective.expr)
-    # Atoms become rows here. Those of each constraint come just before it, the objective's first.
-    plain, inverse = Dcp2Cone(quad_obj=True).apply(cvxpy.Problem(goal, model.constraints))
-    of_objective = len(Dcp2Cone(quad_obj=True).apply(cvxpy.Problem(goal))[0].constraints)
-    try:
-        data, _, steps = plain.get_problem_data(solver=Compiler(), ignore_dpp=True)
-    except (cvxpy.SolverError, ValueError) as error:
-        raise ProblemError(f"cvxpy cannot compile the model to a QP: {error}") from error
-    owners, k = dict[int, tuple[int | None, bool]](), 0
-    for place, constraint in enumerate(plain.constraints):
-        is_own = (
-            place >= of_objective and constraint.id == inverse.cons_id_map[model.constraints[k].id]
-        )
-        identity = constraint.id
-        for step in steps[:-1]:  # each reduction may give it a new id
-            identity = getattr(step, "cons_id_map", {}).get(identity, identity)
-        owners.setdefault(identity, (k if place >= of_objective else None, is_own))
-        k += is_own
-
-    rows, row_names, signs, auxiliary = list[Any](), list[str](), list[float](), list[int]()
-    for compiled in (*steps[-1][Compiler.EQ_CONSTR], *steps[-1][Compiler.NEQ_CONSTR]):
-        index, is_own = owners.get(compiled.id, (None, False))
-        source, label = (
-            (model.objective, "objective")
-            if index is None
-            else (model.constraints[index], labels[index])
-        )
-        fits = index is not None and source.size == compiled.size
-        auxiliary += [] if is_own else range(len(rows), len(rows) + compiled.size)
-        row_names += _elements(label, source.shape) if fits else [label] * compiled.size
-        rows += [source] * compiled.size
-        signs += [-1.0 if is_own and _reads_at_least(source) else 1.0] * compiled.size
-    P, q, G, h, A, b, lb, ub = blocks_of(data).values()
-    variables, names = _variables(model, data[keys.PARAM_PROB], steps, q.size)
-    binary = [int(np.ravel(j)[0]) for j in data.get(keys.BOOL_IDX, ())]
-    check_continuous(
-        [names[int(np.ravel(j)[0])] for j in (*binary, *data.get(keys.INT_IDX, ()))], relax_integers
-    )
-    lb[binary], ub[binary] = np.maximum(lb[binary], 0), np.minimum(ub[binary], 1)
-    flips, low, high = np.array(signs), np.append(b, np.full(h.size, -np.inf)), np.append(b, h)
+def convert(model: Any, linear_part: bool = False) -> Problem:
+    for parameter in (p for p in model.parameters() if p.value is None):
+        if not linear_part or any(
+            parameter is p for c in model.constraints for p in c.parameters()
+        ):
+            raise ProblemError(f"the parameter {parameter.name()} has no value")
+    constraints, labels, set_aside = [], [], []
+    for k, constraint in enumerate(model.constraints):
+        label = getattr(constraint, "label", None) or f"constraints[{k}]"
+        if not (fault := _fault(constraint)):
+            constraints.append(constraint)
+            labels.append(label)
+        elif linear_part:
+            set_aside.append(label)
+        else:
+            raise ProblemError(f"{label}, {constraint}, {fault}, so the model is not a QP")
+    if not linear_part and (fault := _fault(model.objective)):
+        raise ProblemError(f"the objective, {model.objective.expr}, {fault}")
+    cost = _idle(model) if linear_part else cost_of(model)
+    compiled = Compiled(cost, constraints)
+    rows, row_names, auxiliary = list[Any](), list[str](), list[int]()
+    for index, is_own, size in compiled.pieces:
+        source = model.objective if index is None else constraints[index]
+        label = "objective" if index is None else labels[index]
+        fits = index is not None and source.size == size
+        auxiliary += [] if is_own else range(len(rows), len(rows) + size)
+        row_names += element_names(label, source.shape) if fits else [label] * size
+        rows += [source] * size
+    P, q, _, h, _, b, lb, ub = compiled.blocks
+    variables, names = compiled.columns()
+    flips = flips_of(compiled, constraints)
+    low, high = np.append(b, np.full(h.size, -np.inf)), np.append(b, h)
+    maximize = isinstance(model.objective, cvxpy.Maximize) and not linear_part
     sign = -1.0 if maximize else 1.0
+    origin = by_identity(rows, variables)._replace(
+        parameters=partial(_parameters, cost, constraints, compiled.pieces, flips, q.size),
+        auxiliary_rows=auxiliary,
+        auxiliary_variables=[j for j, variable in enumerate(variables) if variable is None],
+        text=str,
+    )
     return assembled(
-        (sign * P, sign * q, sign * float(steps[-1][keys.OFFSET])),
-        maximize,
-        (
-            sp.diags(flips, shape=(flips.size,) * 2) @ sp.vstack([A, G]),
+        Objective(sign * P, sign * q, sign * compiled.constant, maximize),
+        Rows(
+            row_names,
+            sp.diags(flips, shape=(flips.size,) * 2) @ compiled.matrix,
             np.where(flips > 0, low, -high),
             np.where(flips > 0, high, -low),
         ),
-        (lb, ub),
-        (names, row_names),
-        by_identity(rows, variables)._replace(auxiliary=auxiliary),
+        Columns(names, lb, ub, np.isin(np.arange(q.size), compiled.integers)),
+        origin,
+        set_aside,
     )
 
 
-def _refuse_what_is_no_qp(model: Any, labels: list[str]) -> None:
-    for leaf in (*model.variables(), *model.parameters()):
-        if leaf.is_complex() or (
-            isinstance(leaf, cvxpy.Variable) and (leaf.attributes["PSD"] or leaf.attributes["NSD"])
-        ):
-            raise ProblemError(
-                f"{leaf.name()} is complex or semidefinite, so the model is not a QP"
-            )
-        if isinstance(leaf, cvxpy.Parameter) and leaf.value is None:
-            raise ProblemError(f"the parameter {leaf.name()} has no value")
-    if not model.variables():
-        raise ProblemError("the model has no variables")
-    if not (model.objective.is_dcp() and model.objective.expr.is_qpwa()):
-        raise ProblemError(f"the objective, {model.objective.expr}, is not a convex quadratic")
-    for label, constraint in zip(labels, model.constraints, strict=True):
-        is_linear = type(constraint).__name__ in _LINEAR and all(
-            side.is_pwl() for side in constraint.args
+def cost_of(model: Any) -> Any:
+    goal = model.objective.expr
+    cost = -goal if isinstance(model.objective, cvxpy.Maximize) else goal
+    return cost if model.variables() else cost + _idle(model)
+
+
+def flips_of(compiled: Compiled, constraints: list[Any]) -> Vector:
+    """−1 for each row that the user wrote with ≥."""
+    signs = [
+        -1.0 if own and reads_at_least(constraints[k or 0]) else 1.0
+        for k, own, _ in compiled.pieces
+    ]
+    return np.repeat(signs, np.array([size for _, _, size in compiled.pieces], dtype=int))
+
+
+def _idle(model: Any) -> Any:
+    """An objective of zero that keeps the variables, and so their bounds, in the problem."""
+    variables = [v for v in model.variables() if not _unknown_attributes(v)]
+    return sum(0 * cvxpy.sum(v) for v in variables or [cvxpy.Variable(name=NO_VARIABLE)])
+
+
+def _fault(part: Any) -> str:
+    """Why a constraint or an objective is not part of a QP, if it is not."""
+    for leaf in (*part.variables(), *part.parameters(), *part.constants()):
+        if leaf.is_complex():
+            return f"has the complex {type(leaf).__name__.lower()} {_shortly(leaf)}"
+    for variable in part.variables():
+        for attribute in _unknown_attributes(variable):
+            what = "semidefinite" if attribute in ("PSD", "NSD") else attribute
+            return f"has the {what} variable {variable.name()}"
+    if isinstance(part, cvxpy.Minimize | cvxpy.Maximize):
+        return "" if part.is_dcp() and part.expr.is_qpwa() else "is not a convex quadratic"
+    is_linear = type(part).__name__ in _LINEAR and all(side.is_pwl() for side in part.args)
+    return "" if is_linear and part.is_dcp() else "is not a linear constraint"
+
+
+def _unknown_attributes(variable: Any) -> list[str]:
+    others = (item for item in variable.attributes.items() if item[0] not in _KNOWN_ATTRIBUTES)
+    return [key for key, value in others if value is not None and value is not False]
+
+
+def _shortly(leaf: Any) -> str:
+    return " ".join(leaf.name().split())[:40]
+
+
+def _parameters(
+    cost: Any, constraints: list[Any], pieces: list[Any], flips: Vector, n: int, item: Any
+) -> Parameters | None:
+    """With a variable in the parameter's place, its columns say how it moves the rows."""
+    if not isinstance(item, cvxpy.Parameter):
+        return None
+    name, stand_in = item.name(), cvxpy.Variable(item.shape)
+    if any(item is found for found in cost.parameters()):
+        raise ProblemError(f"{name} enters the objective or a variable's bounds, not only limits")
+    if any(item.attributes[key] for key in item.attributes.keys() - {*SIGNED, "bounds"}):
+        raise ProblemError(f"{name} has attributes that a mend cannot keep, beyond sign and bounds")
+    replaced = [constraint.tree_copy({id(item): stand_in}) for constraint in constraints]
+    is_kept = any(item is found for c in replaced for found in c.parameters())
+    compiled = None if is_kept or any(map(_fault, replaced)) else Compiled(cost, replaced)
+    if compiled is None or compiled.pieces != pieces:
+        raise ProblemError(
+            f"{name} multiplies a variable, is in an attribute, or is not linear where it enters. "
+            "Only a parameter that is added to the sides of constraints can be mended"
         )
-        if not (is_linear and constraint.is_dcp()):
-            raise ProblemError(
-                f"{label}, {constraint}, is not a linear constraint, so the model is not a QP"
-            )
+    if not (places := [j for j, v in enumerate(compiled.columns()[0]) if v is stand_in]):
+        raise ProblemError(f"{name} enters no constraint")
+    on_rows = sp.diags(-flips) @ compiled.matrix[:, places]
+    effects = sp.vstack([on_rows, on_rows, sp.csc_matrix((2 * n, item.size))], "csc")
+    values = np.ravel(item.value, "F").astype(float)
+    return Parameters(item, element_names(name, item.shape), values, *limits_of(item), effects)
 
 
-def _variables(model: Any, compiled: Any, steps: list[Any], n: int) -> tuple[list[Any], list[str]]:
-    """Each column's variable and name. Those that cvxpy added have no source."""
-    own = {variable.id: variable for variable in model.variables()}
-    for step in steps:  # a variable with attributes may have been replaced
-        if isinstance(step, tuple) and step and isinstance(step[0], dict):
-            own |= {new.id: own[old] for old, new in step[0].items() if old in own}
-    sources, names = list[Any]([None] * n), [""] * n
-    for variable in compiled.variables:
-        start, source = compiled.var_id_to_col[variable.id], own.get(variable.id)
-        like = source if source is not None and source.size == variable.size else variable
-        sources[start : start + variable.size] = [source] * variable.size
-        label = f"auxiliary{start}" if source is None else source.name()
-        names[start : start + variable.size] = _elements(label, like.shape)
-    return sources, names
-
-
-def _elements(label: str, shape: tuple[int, ...]) -> list[str]:
-    """cvxpy flattens by columns."""
-    if len(shape) < 2:
-        return [f"{label}[{k}]" for k in range(shape[0])] if shape else [label]
-    names = [f"{label}[{k}" for k in range(shape[0])]
-    for axis, size in enumerate(shape[1:], 2):
-        ends = [f", {k}{']' * (axis == len(shape))}" for k in range(size)]
-        names = [name + end for end in ends for name in names]
-    return names
-
-
-def _reads_at_least(constraint: Any) -> bool:
-    """cvxpy turns `x >= 1` into `1 <= x`."""
-    kind = type(constraint).__name__
-    return kind == "NonNeg" or (kind == "Inequality" and constraint.args[0].is_constant())
+def limits_of(leaf: Any) -> tuple[Vector, Vector]:
+    """What the attributes of a parameter or a variable allow, by columns."""
+    low, high = (
+        np.broadcast_to(getattr(side, "value", side), leaf.shape).ravel("F").astype(float)
+        for side in leaf.bounds or (-np.inf, np.inf)
+    )
+    if leaf.attributes["nonneg"] or leaf.attributes["pos"]:
+        low = np.maximum(low, 0.0)
+    if leaf.attributes["nonpos"] or leaf.attributes["neg"]:
+        high = np.minimum(high, 0.0)
+    return low, high

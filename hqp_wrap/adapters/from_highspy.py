@@ -9,27 +9,22 @@ import scipy.sparse as sp
 from ..errors import ProblemError
 from ..model.origin import Origin
 from ..problem import Problem
-from .assembly import assembled, check_continuous
+from .assembly import Columns, Objective, Rows, assembled
+
+_IS_INTEGER = {"kContinuous": False, "kInteger": True, "kImplicitInteger": True}
 
 
-def convert(model: Any, relax_integers: bool) -> Problem:
-    if getattr(model, "getNumLinearObjectives", int)():
-        raise ProblemError("the model has several objectives, and a QP has one")
+def convert(model: Any, linear_part: bool = False) -> Problem:
     whole = model.getModel() if hasattr(model, "getModel") else model
     lp = getattr(whole, "lp_", whole)
     m, n = lp.num_row_, lp.num_col_
     names, row_names = _named(lp.col_names_, "c", n), _named(lp.row_names_, "r", m)
-    kinds = {name: kind.name for name, kind in zip(names, lp.integrality_, strict=False)}
-    for name in (name for name, kind in kinds.items() if kind.startswith("kSemi")):
-        raise ProblemError(f"the semi-continuous variable {name} has no place in a QP")
-    check_continuous(
-        [name for name, kind in kinds.items() if kind != "kContinuous"], relax_integers
-    )
-    P = None
-    if lp is not whole and (size := whole.hessian_.dim_):
-        P = sp.csc_matrix(_arrays(whole.hessian_), shape=(size, size))
-        P.resize((n, n))
-        P = P + sp.tril(P, -1).T if whole.hessian_.format_.name == "kTriangular" else P
+    integers = np.zeros(n, dtype=bool)
+    for j, kind in enumerate(lp.integrality_[:n]):
+        if kind.name not in _IS_INTEGER:
+            what = "semi-continuous" if kind.name.startswith("kSemi") else kind.name
+            raise ProblemError(f"the {what} variable {names[j]} has no place in a QP")
+        integers[j] = _IS_INTEGER[kind.name]
     stored = sp.csc_matrix if lp.a_matrix_.format_.name == "kColwise" else sp.csr_matrix
     C = stored(_arrays(lp.a_matrix_), shape=(m, n)) if m and n else sp.csc_matrix((m, n))
 
@@ -42,13 +37,23 @@ def convert(model: Any, relax_integers: bool) -> Problem:
         return lambda k: kind(k, model) if isinstance(model, highspy.Highs) else None
 
     return assembled(
-        (P, np.array(lp.col_cost_), lp.offset_),
-        lp.sense_.name == "kMaximize",
-        (C, np.array(lp.row_lower_), np.array(lp.row_upper_)),
-        (np.array(lp.col_lower_), np.array(lp.col_upper_)),
-        (names, row_names),
+        Objective() if linear_part else _objective(model, whole, lp),
+        Rows(row_names, C, lp.row_lower_, lp.row_upper_),
+        Columns(names, lp.col_lower_, lp.col_upper_, integers),
         Origin(handle(highspy.highs_cons), handle(highspy.highs_var), locate),
     )
+
+
+def _objective(model: Any, whole: Any, lp: Any) -> Objective:
+    if getattr(model, "getNumLinearObjectives", int)():
+        raise ProblemError("the model has several objectives, and a QP has one")
+    P = None
+    if lp is not whole and (size := whole.hessian_.dim_):
+        P = sp.csc_matrix(_arrays(whole.hessian_), shape=(size, size))
+        P.resize((lp.num_col_, lp.num_col_))
+        if whole.hessian_.format_.name == "kTriangular":  # an entry stands for its mirror too
+            P = P + P.T - sp.diags(P.diagonal())
+    return Objective(P, np.array(lp.col_cost_), lp.offset_, lp.sense_.name == "kMaximize")
 
 
 def _named(given: list[str], letter: str, count: int) -> list[str]:

@@ -9,12 +9,14 @@ import scipy.sparse as sp
 from ..errors import ProblemError
 from ..model.origin import Origin
 from ..problem import Problem
-from .assembly import assembled, check_continuous
+from .assembly import Columns, Objective, Rows, assembled, warn
 
+_KNOWN_ATTRIBUTES = {"name", "label_range", "binary", "integer"}
 _NOT_IN_A_QP = {
     "semi_continuous": "the semi-continuous variable",
     "sos_type": "the special ordered set on",
 }
+_SIGNS = ("<=", ">=", "=", "==")
 
 
 class _Elements:
@@ -24,83 +26,95 @@ class _Elements:
         self.names, self.owners, self.labels = list[str](), list[Any](), [np.zeros(0, int)]
 
     def add(self, name: str, owner: Any, present: Any) -> None:
-        labels = owner.labels
-        axes = [list(map(_coordinate, labels.get_index(dim))) for dim in labels.dims]
-        places = compress(product(*axes), present.tolist())
-        self.names += [f"{name}[{', '.join(place)}]" if place else name for place in places]
-        self.labels.append(labels.values.ravel()[present])
+        self.names += _names(name, owner, present)
+        self.labels.append(owner.labels.values.ravel()[present])
         self.owners += [owner] * self.labels[-1].size
 
     def places(self, labels: Any) -> Any:
         return np.flatnonzero(np.isin(np.concatenate(self.labels), labels))
 
 
-def convert(model: Any, relax_integers: bool) -> Problem:
-    variables, rows, integers = _Elements(), _Elements(), []
-    bounds = [np.zeros((2, 0))]
-    for name, variable in model.variables.items():
-        for what in (what for key, what in _NOT_IN_A_QP.items() if variable.attrs.get(key)):
-            raise ProblemError(f"{what} {name} has no place in a QP")
-        present, count = variable.labels.values.ravel() != -1, len(variables.names)
-        variables.add(name, variable, present)
-        bounds.append(
-            np.array([_flat(side, variable)[present] for side in (variable.lower, variable.upper)])
-        )
-        if variable.attrs.get("binary") or variable.attrs.get("integer"):
-            integers += variables.names[count:]
-    check_continuous(integers, relax_integers)
+def convert(model: Any, linear_part: bool = False) -> Problem:
+    variables, rows = _Elements(), _Elements()
+    columns = _columns(model, variables)
     labels, n = np.concatenate(variables.labels), len(variables.names)
     column_of = np.full(labels.max(initial=-1) + 2, -1)
     column_of[labels] = np.arange(n)
 
-    def columns(of: Any) -> Any:
+    def numbered(of: Any) -> Any:
         return column_of[np.minimum(of, column_of.size - 1)]
 
+    def locate(item: Any) -> tuple[Any, Any] | None:
+        key = "labels" if hasattr(item, "data") else "label"
+        if not (type(item).__module__.startswith("linopy") and hasattr(item, key)):
+            return None
+        found = np.ravel(getattr(item, key))
+        return (rows.places(found), []) if hasattr(item, "rhs") else ([], variables.places(found))
+
+    goal = Objective() if linear_part else _objective(model.objective, numbered, n)
+    written = _rows(model, rows, numbered, n)
+    origin = Origin(rows.owners.__getitem__, variables.owners.__getitem__, locate)
+    return assembled(goal, written, columns, origin)
+
+
+def present_rows(constraint: Any) -> Any:
+    """Which of its elements become rows."""
+    is_labelled = constraint.labels.values.ravel() != -1
+    return is_labelled & ~np.isnan(flat(constraint.rhs, constraint))
+
+
+def _columns(model: Any, variables: _Elements) -> Columns:
+    parts = [np.zeros((3, 0))]
+    for name, variable in model.variables.items():
+        marks = {key: value for key, value in variable.attrs.items() if value is not False}
+        for key in marks.keys() & _NOT_IN_A_QP:
+            raise ProblemError(f"{_NOT_IN_A_QP[key]} {name} has no place in a QP")
+        for key in sorted(marks.keys() - _KNOWN_ATTRIBUTES):
+            warn([name], f"its attribute {key} is not understood, and is ignored")
+        present = variable.labels.values.ravel() != -1
+        variables.add(name, variable, present)
+        lower, upper = (flat(side, variable)[present] for side in (variable.lower, variable.upper))
+        is_whole = bool(marks.get("binary") or marks.get("integer"))
+        parts.append(np.array([lower, upper, np.full(lower.size, is_whole)]))
+    return Columns(variables.names, *np.hstack(parts))
+
+
+def _rows(model: Any, rows: _Elements, numbered: Any, n: int) -> Rows:
     blocks, sides = [sp.csr_matrix((0, n))], [np.zeros((2, 0))]
     for name, constraint in model.constraints.items():
         if getattr(constraint, "is_indicator", False):
             raise ProblemError(f"the indicator constraint {name} has no place in a QP")
         shape = (constraint.labels.size, constraint.vars.sizes["_term"])
-        at, values = (
-            _flat(part, constraint).reshape(shape) for part in (constraint.vars, constraint.coeffs)
-        )
-        sign, side, at = (
-            _flat(constraint.sign, constraint),
-            _flat(constraint.rhs, constraint),
-            columns(at),
-        )
-        # As linopy does, leave out a row that has no variable at all.
-        present = (constraint.labels.values.ravel() != -1) & (at >= 0).any(axis=1) & ~np.isnan(side)
+        at = numbered(flat(constraint.vars, constraint).reshape(shape))
+        values = flat(constraint.coeffs, constraint).reshape(shape)
+        sign, side = flat(constraint.sign, constraint), flat(constraint.rhs, constraint)
+        present, has_terms = present_rows(constraint), (at >= 0).any(axis=1)
+        if not np.isin(sign[present], _SIGNS).all():
+            raise ProblemError(f"{name} has a sign that is none of {', '.join(_SIGNS)}")
+        low, high = np.where(sign == "<=", -np.inf, side), np.where(sign == ">=", np.inf, side)
+        doubts = {
+            "the right-hand side is NaN, so the row is left out": (
+                (constraint.labels.values.ravel() != -1) & has_terms & ~present
+            ),
+            "a coefficient is NaN, so its term is left out": (
+                present & ((at >= 0) & np.isnan(values)).any(axis=1)
+            ),
+            "all its terms are masked, so it cannot hold. linopy's own solve drops it": (
+                present & ~has_terms & ((low > 0) | (high < 0))
+            ),
+        }
+        for what, where in doubts.items():
+            warn(_names(name, constraint, where) if where.any() else [], what)
         rows.add(name, constraint, present)
         at, values = at[present], values[present]
         real = (at >= 0) & ~np.isnan(values)
         blocks.append(sp.csr_matrix((values[real], (np.nonzero(real)[0], at[real])), (len(at), n)))
-        sides.append(
-            np.array([np.where(sign == "<=", -np.inf, side), np.where(sign == ">=", np.inf, side)])[
-                :, present
-            ]
-        )
-
-    def locate(item: Any) -> tuple[Any, Any] | None:
-        if not type(item).__module__.startswith("linopy") or not hasattr(
-            item, "labels" if hasattr(item, "data") else "label"
-        ):
-            return None
-        found = np.ravel(item.labels if hasattr(item, "data") else item.label)
-        return (rows.places(found), []) if hasattr(item, "rhs") else ([], variables.places(found))
-
-    (l, u), (lb, ub) = np.hstack(sides), np.hstack(bounds)
-    return assembled(
-        _objective(model.objective.expression, columns, n),
-        model.objective.sense == "max",
-        (sp.vstack(blocks), l, u),
-        (lb, ub),
-        (variables.names, rows.names),
-        Origin(rows.owners.__getitem__, variables.owners.__getitem__, locate),
-    )
+        sides.append(np.array([low, high])[:, present])
+    return Rows(rows.names, sp.vstack(blocks), *np.hstack(sides))
 
 
-def _objective(expression: Any, columns: Any, n: int) -> tuple[Any, Any, float]:
+def _objective(objective: Any, columns: Any, n: int) -> Objective:
+    expression = objective.expression
     values, at = np.nan_to_num(expression.coeffs.values.ravel()), expression.vars
     if "_factor" in at.dims:
         first, second = np.sort(
@@ -110,14 +124,22 @@ def _objective(expression: Any, columns: Any, n: int) -> tuple[Any, Any, float]:
         first, second = columns(at.values.ravel()), np.full(values.size, -1)
     linear, curved = (first >= 0) & (second < 0), second >= 0
     half = sp.csc_matrix((values[curved], (first[curved], second[curved])), (n, n))
-    return (
+    return Objective(
         half + half.T,
         np.bincount(first[linear], values[linear], n),
         float(np.nansum(expression.const.values)),
+        objective.sense == "max",
     )
 
 
-def _flat(array: Any, owner: Any) -> Any:
+def _names(name: str, owner: Any, chosen: Any) -> list[str]:
+    labels = owner.labels
+    axes = [list(map(_coordinate, labels.get_index(dim))) for dim in labels.dims]
+    places = compress(product(*axes), chosen.tolist())
+    return [f"{name}[{', '.join(place)}]" if place else name for place in places]
+
+
+def flat(array: Any, owner: Any) -> Any:
     dims = owner.labels.dims
     return array.broadcast_like(owner.labels).transpose(*dims, ...).values.ravel()
 

@@ -1,5 +1,6 @@
 """PuLP's LpProblem. From version 4, its variables and constraints are handles, made anew on use."""
 
+from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from operator import attrgetter
@@ -11,7 +12,9 @@ import scipy.sparse as sp
 
 from ..errors import ProblemError
 from ..problem import Problem
-from .assembly import assembled, bounds_of, by_identity, check_continuous
+from .assembly import Columns, Objective, Rows, assembled, bounds_of, by_identity, warn
+
+_IS_INTEGER = {pulp.LpContinuous: False, pulp.LpInteger: True, pulp.LpBinary: True}
 
 
 class _Parts(NamedTuple):
@@ -25,13 +28,16 @@ class _Parts(NamedTuple):
     key: Callable[[Any], Hashable] = id
 
 
-def convert(model: Any, relax_integers: bool) -> Problem:
+def convert(model: Any, linear_part: bool = False) -> Problem:
     parts = _objects(model) if hasattr(model, "sos1") else _handles(model)
     variables, rows, row_names, ordered_sets, column_key, key = parts
     if ordered_sets:
         raise ProblemError(f"the special ordered set {ordered_sets[0]} has no place in a QP")
-    if model.isMIP():
-        check_continuous([v.name for v in variables if v.cat != pulp.LpContinuous], relax_integers)
+    for v in (v for v in variables if v.cat not in _IS_INTEGER):
+        raise ProblemError(f"the variable {v.name}, of category {v.cat!r}, has no place in a QP")
+    names = [v.name for v in variables]
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    warn(repeated, "variables of one name are kept apart here, and PuLP's solvers cannot do that")
     column_of = {column_key(v): j for j, v in enumerate(variables)}
     columns, values, starts = [], [], [0]
     for row in rows:
@@ -44,19 +50,23 @@ def convert(model: Any, relax_integers: bool) -> Problem:
     costs, objective = np.zeros(len(variables)), model.objective
     for variable, cost in objective.items() if objective is not None else ():
         costs[column_of[column_key(variable)]] = cost
+    goal = Objective(
+        None, costs, getattr(objective, "constant", 0.0), model.sense == pulp.LpMaximize
+    )
     return assembled(
-        (None, costs, getattr(objective, "constant", 0.0)),
-        model.sense == pulp.LpMaximize,
-        (
+        Objective() if linear_part else goal,
+        Rows(
+            row_names,
             sp.csr_matrix((values, columns, starts), (len(rows), len(variables)), dtype=float),
             np.where(senses < 0, -np.inf, sides),
             np.where(senses > 0, np.inf, sides),
         ),
-        (
+        Columns(
+            names,
             bounds_of([v.lowBound for v in variables], -np.inf),
             bounds_of([v.upBound for v in variables], np.inf),
+            [_IS_INTEGER[v.cat] for v in variables],
         ),
-        ([v.name for v in variables], row_names),
         by_identity(rows, variables, key=key),
     )
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import osqp
+from osqp.interface import OSQP as BareOsqp  # a program may have put our drop-in in osqp.OSQP
 
 from ..linalg import matrices as mx
 from ..model.blocks import Blocks
@@ -65,13 +66,15 @@ class Osqp:
         search = _Search(problem, request) if request.homogeneous else None
         if request.homogeneous:
             first = min(max(_POLISH_COST // self._layout.nonzeros // 25 * 25, _SHORT_STAGE), first)
+        if options.get("check_termination") == 0:  # the user wants every iteration made
+            first = most
         while True:
             stage = {
                 "eps_abs": tol,
                 "eps_rel": tol,
                 "eps_prim_inf": ray_tolerances[0],
                 "eps_dual_inf": ray_tolerances[0],
-                "max_iter": min(max(first, done), most - done),
+                "max_iter": min(max(first, done), most - done - searched),
                 "time_limit": deadline.time_limit or _NO_LIMIT,
             }
             answer = self._run(problem, stage, options)
@@ -95,10 +98,10 @@ class Osqp:
             if request.accept(answer, polish):
                 return answer
             if search and stalled:
-                offer = search.advanced(stage, deadline)
+                offer = search.advanced(stage, most - done - searched, deadline)
                 searched += offer.iterations or 0
                 offer.iterations = done + searched
-                if request.accept(offer, True):
+                if request.accept(offer, True) or done + searched >= most:
                     return offer
 
     def _load(self, new: Blocks, request: Request, options: dict[str, Any]) -> None:
@@ -123,7 +126,7 @@ class Osqp:
 
     def _set_up(self, problem: Blocks, request: Request, options: dict[str, Any]) -> None:
         self._layout: Layout = Layout(problem, request)
-        layout, self._solver, self._settings = self._layout, osqp.OSQP(), {}
+        layout, self._solver, self._settings = self._layout, BareOsqp(), {}
         P, A = layout.P.filled(layout.of_P(problem)), layout.rows.filled(layout.of_rows(problem))
         vectors = layout.vectors(problem)
         self._q = vectors["q"]
@@ -172,7 +175,7 @@ class _Search:
         before, self._residual = self._residual, residual
         return residual > _STALLED * before and not self._has_point
 
-    def advanced(self, stage: dict[str, Any], deadline: Deadline) -> Answer:
+    def advanced(self, stage: dict[str, Any], most: int, deadline: Deadline) -> Answer:
         """A feasible point; or multipliers, with the point τ = 0 at which they would hold."""
         if self._osqp is None:
             tau = np.append(np.zeros(self._problem.q.size - 1), 1.0)
@@ -180,7 +183,7 @@ class _Search:
             self._problem, self._osqp = self._problem._replace(P=P, q=-tau), Osqp()
             self._osqp._load(self._problem, self._request, _SEARCH_SETTINGS)
         limits = {
-            "max_iter": _SEARCH_LENGTH * stage["max_iter"],
+            "max_iter": min(_SEARCH_LENGTH * stage["max_iter"], most),
             "time_limit": deadline.time_limit or _NO_LIMIT,
         }
         answer = self._osqp._run(self._problem, stage | limits, {})

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import qpsolvers
+from qpsolvers.solve_problem import solve_problem  # a program may have replaced the exported one
 
 from ..linalg import matrices as mx
 from ..model.blocks import Blocks
@@ -67,7 +68,7 @@ class ThroughQpsolvers:
             empty = mx.zeros((1, problem.q.size), mx.is_dense(rows_only.P))
             rows_only = rows_only._replace(G=empty, h=np.ones(1))
         start = request.start.x if request.start else self._last_x if request.warm else None
-        found = qpsolvers.solve_problem(
+        found = solve_problem(
             qpsolvers.Problem(*snapshot(trusted(rows_only)).unpack()),
             self.name,
             start if self.name in _TAKE_A_START else None,

@@ -81,7 +81,7 @@ class _Workers:
 def on_this_machine(runs: Sequence[Run], jobs: int) -> Finished:
     workers, threads = _Workers(runs), ThreadPoolExecutor(jobs)
     try:
-        yield from _as_completed(runs, jobs, partial(threads.submit, workers.row))
+        yield from _as_completed(runs, jobs, lambda run: threads.submit(workers.row, run))
     finally:
         workers.closing.set()
         threads.shutdown(cancel_futures=True)

@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ..adapters import as_problem, is_model
 from ..errors import ProblemError
 from ..files import read
 from ..files.answers import problem_hash
 from ..files.reader import model_name
-from ..problem import Problem, snapshot
+from ..problem import Problem, continuous, relaxed
 from .generated import SETS
 from .twins import Twin
 
@@ -27,6 +28,9 @@ class Source:
 
     def load(self, reading: Mapping[str, Any]) -> Problem:
         problem = self._original(reading)
+        problem = (
+            relaxed(problem) if reading.get("relax_integers") else continuous(problem, "compare")
+        )
         return self.twin.of(problem) if self.twin else problem
 
     def _original(self, reading: Mapping[str, Any]) -> Problem:
@@ -50,7 +54,7 @@ class Source:
 
 def gather(problems: Any, sets: Iterable[str] | None) -> list[Source]:
     """Files, folders and Problems, and generated sets. With neither, all the generated sets."""
-    if isinstance(problems, str | os.PathLike | Problem):
+    if is_model(problems):
         problems = [problems]
     named: list[tuple[str, Path | Problem]] = []
     if isinstance(problems, Mapping):
@@ -75,7 +79,7 @@ def gather(problems: Any, sets: Iterable[str] | None) -> list[Source]:
 
 
 def _as_content(item: Any) -> Path | Problem:
-    return Path(item) if isinstance(item, str | os.PathLike) else snapshot(item)
+    return Path(item) if isinstance(item, str | os.PathLike) else as_problem(item)
 
 
 def _named(items: list[Path | Problem]) -> list[tuple[str, Path | Problem]]:

@@ -11,7 +11,9 @@ from ..batch.comparison import MEMORY_LIMIT, TIME_LIMIT
 from ..files import MAX_BYTES
 from ..model.settings import FORMS, TOL
 
-_EXIT_CODES = "Exit codes: 0 optimal, 2 bad input, 3 infeasible, 4 unbounded, 5 undecided."
+_EXIT_CODES = (
+    "Exit codes: 0 optimal or feasible, 2 bad input, 3 infeasible, 4 unbounded, 5 undecided."
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -20,7 +22,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parser() -> argparse.ArgumentParser:
-    top = _Parser(prog="hqp", description="Decide convex QPs, with a proof on your own data.")
+    top = _Parser(prog="hqp", description="Decide LPs, QPs and integer models, with a proof.")
     top.add_argument("--version", action="version", version=f"hqp-wrap {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -31,11 +33,11 @@ def parser() -> argparse.ArgumentParser:
         return sub.add_argument
 
     summary = "solve a model, or prove it infeasible or unbounded"
-    add = command("solve", summary, _model, _solving, _embedding, _json, epilog=_EXIT_CODES)
+    add = command("solve", summary, _model, _solving, _embedding, _json, _proof, epilog=_EXIT_CODES)
     add("--out", type=Path, metavar="FILE", help="save the answer as JSON, for hqp verify")
 
     summary = "show the constraints that conflict, and the smallest mend"
-    add = command("explain", summary, _model, _solving, _json, epilog=_EXIT_CODES)
+    add = command("explain", summary, _model, _solving, _json, _proof, epilog=_EXIT_CODES)
     add("--write", type=Path, metavar="FILE", help="save the first conflict as a .lp or .mps model")
     add("--given", action="append", metavar="NAME", help="never blame or mend these (* matches)")
     add("--conflicts", type=_count, default=1, metavar="N", help="up to N, or all; default: 1")
@@ -45,6 +47,11 @@ def parser() -> argparse.ArgumentParser:
         metavar="SELECTION",
         help="mend only these names, patterns or kinds",
     )
+    text = "never mend these; signs is every bound at zero"
+    add("--hard", action="append", metavar="SELECTION", help=text)
+    text = "relative divides each change by its limit; or SELECTION=WEIGHT, repeatable"
+    add("--weights", action="append", type=_weight, metavar="W", help=text)
+    add("--report", type=Path, metavar="FILE.html", help="write it all as one offline page")
     add("--no-mend", action="store_true", help="stop after the conflicts")
     add("--all", action="store_true", help="list a long conflict in full")
 
@@ -56,11 +63,11 @@ def parser() -> argparse.ArgumentParser:
     add("answer", type=Path, help="a file from hqp solve --out")
     add("--exact", action="store_true", help="prove infeasibility in rational arithmetic")
 
-    add = command("homogenize", "write a model's convex HQP for another solver", _model)
+    add = command("homogenize", "write a continuous model's HQP for another solver", _model)
     add("--out", type=Path, metavar="FILE", required=True, help="a .mps or .lp file")
     add("--form", choices=FORMS[1:], help="default: centred if it exists")
 
-    add = command("compare", "run problems on several backends, and report", _reading, _tolerance)
+    add = command("compare", "run continuous problems on several backends", _reading, _tolerance)
     add("paths", nargs="*", type=Path, metavar="FILE_OR_FOLDER", help="default: generated sets")
     add("--out", type=Path, default=Path("hqp-compare"), metavar="DIR", help="default: %(default)s")
     add("--backend", action="extend", type=_names, help="repeatable; default: all installed")
@@ -119,6 +126,21 @@ def _embedding(sub: argparse.ArgumentParser) -> None:
 
 def _json(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--json", action="store_true", help="print JSON and nothing else")
+
+
+def _proof(sub: argparse.ArgumentParser) -> None:
+    text = "write the proof of infeasibility in VIPR's format"
+    sub.add_argument("--proof", type=Path, metavar="FILE.vipr", help=text)
+
+
+def _weight(text: str) -> str | tuple[str, float]:
+    if text == "relative":
+        return text
+    selection, _, weight = text.rpartition("=")
+    with suppress(ValueError):
+        if selection:
+            return selection, float(weight)
+    raise argparse.ArgumentTypeError(f"{text!r} is neither relative nor SELECTION=WEIGHT")
 
 
 def _names(text: str) -> list[str]:

@@ -3,18 +3,22 @@
 import sys
 import warnings
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 import hqp_wrap
 
 from ..backends import registry
-from ..engine.session import Session
-from ..errors import IntegerError, ProblemError
+from ..engine.session import Session, stopped
+from ..engine.supervisor import OUT_OF_TIME, Stopped
+from ..errors import ProblemError
+from ..explain import report
 from ..files import answers, writers
+from ..files.atomic import write_whole
+from ..integer.session import session_for
 from ..model.deadline import Deadline
 from ..model.settings import METHODS, Settings
-from ..problem import Problem
+from ..problem import Problem, has_integers
+from ..result import Result, Status
 from . import output
 from .comparison import print_comparison
 from .explanation import Explanation
@@ -24,41 +28,47 @@ _EXPLAIN_SECONDS = 120.0  # a conflict proved so far is of more use than a searc
 
 
 def solve(arguments: Namespace) -> int:
-    _check_target(arguments.out, arguments.file)
+    _check_targets(arguments, "out", "proof")
     problem, notes = _read(arguments)
     embedding = {key: getattr(arguments, key) for key in ("form", "theta", "alpha")}
+    session = session_for(problem, Settings(**_solving(arguments), **embedding))
     with output.diverted(arguments.json):
-        settings = Settings(**_solving(arguments), **embedding)
-        result = Session(problem, settings).solve(_deadline(arguments))
+        result, is_interrupted = _watched(session, _deadline(arguments))
     if arguments.out:
         answers.save(problem, result, arguments.out)
+    if not arguments.json:
+        output.print_result(problem, result)
+    if arguments.proof:
+        _write_proof(problem, result, arguments)
     if arguments.json:
         output.print_json(answers.to_json(problem, result) | {"warnings": notes})
-    else:
-        output.print_result(problem, result)
+    if is_interrupted:
+        raise KeyboardInterrupt
     return EXIT_CODES[result.status]
 
 
 def explain(arguments: Namespace) -> int:
-    _check_target(arguments.write, arguments.file)
+    _check_targets(arguments, "write", "report", "proof")
     if arguments.write:
         writers.check_suffix(arguments.write)
-    try:
-        (problem, notes), is_relaxed = _read(arguments), False
-    except IntegerError:
-        arguments.relax_integers = is_relaxed = True
-        problem, notes = _read(arguments)
-    report = Explanation(problem, arguments, Settings(**_solving(arguments)), is_relaxed)
+    problem, notes = _read(arguments)
+    explanation = Explanation(problem, arguments, Settings(**_solving(arguments)))
     with output.diverted(arguments.json):
-        report.run(_deadline(arguments, _EXPLAIN_SECONDS))
-    found = report.verdict
+        explanation.run(_deadline(arguments, _EXPLAIN_SECONDS))
+    found = explanation.verdict
     if arguments.write and found.problem is not None:
         writers.write_model(found.problem, arguments.write, [found.message], used_only=True)
-    if arguments.json:
-        output.print_json(report.to_json() | {"warnings": notes})
-    elif arguments.write:
+    if arguments.write and not arguments.json:
         print(f"\nWrote {arguments.write}" if found.problem else "No conflict was written.")
-    if report.interrupted:
+    if arguments.report:
+        page = report.page(problem, found, explanation.conflicts, explanation.mends)
+        write_whole(arguments.report, page)
+        _say(f"Wrote {arguments.report}", arguments)
+    if arguments.proof:
+        _write_proof(problem, found, arguments)
+    if arguments.json:
+        output.print_json(explanation.to_json() | {"warnings": notes})
+    if explanation.interrupted:
         raise KeyboardInterrupt
     return EXIT_CODES[found.status]
 
@@ -79,7 +89,7 @@ def verify(arguments: Namespace) -> int:
 
 
 def homogenize(arguments: Namespace) -> int:
-    _check_target(arguments.out, arguments.file)
+    _check_targets(arguments, "out")
     writers.check_suffix(arguments.out)
     problem, _ = _read(arguments)
     hqp = hqp_wrap.homogenize(problem, form=arguments.form, scale=False)
@@ -131,6 +141,38 @@ def backends(arguments: Namespace) -> int:
     return 0
 
 
+def _watched(session: Session, deadline: Deadline) -> tuple[Result, bool]:
+    """The result, and whether Ctrl-C cut it short. An integer search has something to keep."""
+    if not has_integers(session.problem):
+        return session.solve(deadline), False
+    progress, latest = output.Progress(), [Result(Status.UNDECIDED, OUT_OF_TIME)]
+
+    def watch(so_far: Result) -> None:
+        latest[0] = so_far
+        best = "no point yet" if so_far.objective is None else f"best {so_far.objective:.8g}"
+        progress.show(f"{best}, proved bound {so_far.bound:.8g}")
+
+    progress.show("solving the relaxation")
+    try:
+        return session.solve(deadline, watch), False
+    except KeyboardInterrupt:
+        return stopped(latest[0], Stopped("the search was interrupted")), True
+    finally:
+        progress.show("")
+
+
+def _write_proof(problem: Problem, answer: Any, arguments: Namespace) -> None:
+    if answer.status != Status.INFEASIBLE:
+        _say(f"No proof was written: the model is {answer.status}.", arguments)
+        return
+    hqp_wrap.write_proof(problem, answer, arguments.proof)
+    _say(f"Wrote {arguments.proof}", arguments)
+
+
+def _say(line: str, arguments: Namespace) -> None:
+    print(line, file=sys.stderr if arguments.json else sys.stdout)
+
+
 def _read(arguments: Namespace) -> tuple[Problem, list[str]]:
     with warnings.catch_warnings(record=True) as caught:
         problem = hqp_wrap.read(arguments.file, **_reading(arguments))
@@ -159,12 +201,15 @@ def _deadline(arguments: Namespace, default: float | None = None) -> Deadline:
     return Deadline(Settings(time_limit=seconds).time_limit, interruptible=True)
 
 
-def _check_target(target: Path | None, model: Path) -> None:
+def _check_targets(arguments: Namespace, *flags: str) -> None:
     """Before the work is done, not after."""
-    if target is None:
-        return
-    if target.is_dir() or not target.parent.is_dir():
-        cause = "it is a folder" if target.is_dir() else "its folder does not exist"
-        raise ProblemError(f"cannot write {target}: {cause}")
-    if target.exists() and model.exists() and target.samefile(model):
-        raise ProblemError(f"cannot write {target}: it is the model itself")
+    model, targets = arguments.file, [getattr(arguments, flag) for flag in flags]
+    targets = [target for target in targets if target is not None]
+    for target in targets:
+        if target.is_dir() or not target.parent.is_dir():
+            cause = "it is a folder" if target.is_dir() else "its folder does not exist"
+            raise ProblemError(f"cannot write {target}: {cause}")
+        if target.exists() and model.exists() and target.samefile(model):
+            raise ProblemError(f"cannot write {target}: it is the model itself")
+        if sum(other.resolve() == target.resolve() for other in targets) > 1:
+            raise ProblemError(f"cannot write {target}: two of the flags name it")

@@ -1,16 +1,18 @@
 """Printing results and tables."""
 
 import json
+import shutil
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from ..backends.silence import descriptors_redirected
-from ..explain import display
-from ..explain.display import MOST_LINES, Part, Table
+from ..explain import display, tables
+from ..explain.tables import MOST_LINES, Part, Table
 from ..files.answers import plain
 from ..model.constraints import Constraints
 from ..problem import Problem
@@ -27,6 +29,19 @@ def diverted(active: bool) -> Iterator[None]:
         yield
 
 
+class Progress:
+    """One line on a terminal, which the next one or a finding replaces."""
+
+    def __init__(self) -> None:
+        self._start = perf_counter()
+
+    def show(self, doing: str) -> None:
+        if sys.stderr is not None and sys.stderr.isatty():
+            line = doing and f"[{perf_counter() - self._start:.0f} s] {doing}..."
+            width = shutil.get_terminal_size().columns - 1
+            print(f"\r{line[:width]:{width}}\r", end="", file=sys.stderr, flush=True)
+
+
 def print_json(document: dict[str, Any]) -> None:
     print(json.dumps(plain(document), allow_nan=False))
 
@@ -38,23 +53,28 @@ def print_table(
 
 
 def print_parts(parts: Sequence[Part], indent: str = "  ") -> None:
-    if text := display.as_text(parts, indent):
+    if text := tables.as_text(parts, indent):
         print(text, flush=True)
 
 
 def print_result(problem: Problem, result: Result) -> None:
     constraints = Constraints(problem)
     print(f"{problem.name}: {result.status} ({result.message})")
-    if result.status == "optimal":
+    if result.status in ("optimal", "feasible"):
         print(f"objective: {result.objective:.10g}")
+        if result.status == "feasible":
+            print(f"proved bound: {result.bound:.10g}")
         _print_variables(constraints, result.x)
     elif result.certificate is not None:
         weights = constraints.weights(result.certificate)
         print(
             f"These {np.count_nonzero(weights)} constraints, with these weights, add up to 0 <= -1:"
         )
-        print_parts(display.weighted(constraints, weights, MOST_LINES, "--json has them all"))
+        used = np.flatnonzero(weights)
+        print_parts(display.listing(constraints, used, weights, MOST_LINES, "--json has them all"))
         print("hqp explain narrows this to an irreducible conflict, and finds the smallest mend.")
+    elif result.status == "infeasible":
+        print("hqp explain finds the constraints that conflict, and the smallest mend.")
     elif result.status == "unbounded":
         _print_variables(constraints, result.x, result.ray)
     elif result.attempts:
@@ -74,7 +94,7 @@ def print_result(problem: Problem, result: Result) -> None:
 
 
 def print_rest(count: int, hint: str) -> None:
-    print_parts(display.rest(count, hint))
+    print_parts(tables.rest(count, hint))
 
 
 def _print_variables(constraints: Constraints, x: Any, ray: Any = None) -> None:

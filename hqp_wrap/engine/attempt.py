@@ -50,10 +50,12 @@ def attempt(
     seconds = perf_counter() - start - (watcher.seconds if watcher else 0.0)
 
     tau = max(answer.x.item(-1), 0.0) if embedding and answer.x is not None else None
-    names = runner.name, trial.method, trial.strategy
-    claim = _claim(trial, answer, tau, record.found)
-    outcome = answer.status, answer.iterations, seconds, claim, tau, answer.message, answer.history
-    record.attempts.append(Attempt(*names, *outcome))
+    made = Attempt(
+        runner.name, trial.method, trial.strategy, answer.status, answer.iterations, seconds
+    )
+    made.claim, made.tau = _claim(trial, answer, tau, record.found), tau
+    made.message, made.history = answer.message, answer.history
+    record.attempts.append(made)
     if embedding is not None and tau is not None and not trial.corrects:
         record.tau, record.theta = tau, step.theta_for_user(embedding)
         if embedding.form == "centred":
@@ -64,7 +66,8 @@ def attempt(
     record.found = proving.check(step, candidate, record.found, settings.tol)
     if record.found.firm:
         return
-    if settings.polish and not (watcher and watcher.has_enough):
+    is_spent = answer.status == LIMIT and record.iterations_left(settings.iterations) == 0
+    if settings.polish and not (is_spent or (watcher and watcher.has_enough)):
         record.needed_polish = True
         record.found = proving.polish(step, candidate, record.found, settings.tol, deadline)
     record.looks_feasible |= _looks_feasible(trial, answer, candidate, record.found)

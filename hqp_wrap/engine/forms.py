@@ -8,6 +8,7 @@ from ..transform import Chain, Transform, theta
 from ..transform.homogeneous import Embedding
 from ..transform.unboundedness import FeasiblePoint, Recession
 from .prepared import Step
+from .proving import firm_tol
 from .record import Record
 
 Form = tuple[Transform, Embedding | None]
@@ -63,7 +64,8 @@ def projection(step: Step, record: Record, settings: Settings) -> Form | None:
 
 def hqp_again(step: Step, record: Record, settings: Settings) -> Form | None:
     """Once more while feasibility is open, with θ corrected."""
-    if record.found.feasible:
+    feasible = record.found.feasible
+    if feasible and feasible.primal_doubt <= firm_tol(settings.tol):
         return None
     return single_hqp(step, record, settings) or embed(step, "projection", settings)
 

@@ -112,21 +112,8 @@ class HQP:
         }
 
 
-def homogenize(
-    problem: Problem,
-    *,
-    form: str | None = None,
-    theta: str | float = "exact",
-    alpha: float | None = None,
-    scale: bool | None = None,
-) -> HQP:
-    """The problem's HQP, to hand to any solver.
-
-    `form`, `theta` and `alpha` are those of `solve`. Unless the form is "literal", the HQP is
-    convex everywhere and, by default, equilibrated. With scale=False, x is its w over τ.
-    """
-    settings = Settings(form=form, theta=theta, alpha=alpha)
-    problem = snapshot(problem)
+def hqp_of(problem: Problem, settings: Settings, scale: bool | None) -> HQP:
+    form = settings.form
     scale = form != "literal" if scale is None else scale
     with np.errstate(all="ignore"):
         convex = convexity.examine(

@@ -49,7 +49,7 @@ class Pipeline:
         step = earlier.updated(data, convexity) if earlier else Step.fresh(data, convexity)
         record = self._without_a_solver(step) or self._decide(step, deadline, progress, once)
         is_final = step.is_fresh or once or deadline.expired
-        if record.found.status == Status.UNDECIDED and not is_final:
+        if record.found.status == Status.UNDECIDED and not (is_final or self.settings.iterations):
             # Nothing kept from earlier steps may cost an answer.
             for runner in self._runners.values():
                 runner.forget()
@@ -70,13 +70,16 @@ class Pipeline:
         record = Record()
         record.next_theta = None if step.is_fresh else self.memory.theta
         for trial in route.trials(step, self._simpler(step), record, self.settings):
-            if deadline.expired:
+            left = record.iterations_left(self.settings.iterations)
+            if deadline.expired or left == 0:
                 break
             if progress:
                 progress(step, record, trial)
             if (runner := self._runners.get(trial.backend)) is None:
                 runner = self._runners[trial.backend] = Runner(str(trial.backend), {})
             request = self._request(trial, runner, is_first=not record.attempts)
+            if left is not None:
+                request.options = {**request.options, "max_iter": left}
             attempt(trial, runner, request, record, self.settings, deadline)
             if record.found.firm:
                 return record

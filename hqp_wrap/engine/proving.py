@@ -74,7 +74,8 @@ def may_be_blunt(step: Step, point: Point, tol: float) -> bool:
     solution with no constraint only just active.
     """
     if step.data.q.size > mx.SMALL:
-        return mx.stored(step.data.P).any() and unsettled(step.data, point) > _VISIBLE * tol
+        is_qp = bool(mx.stored(step.data.P).any())
+        return is_qp and unsettled(step.data, point) > _VISIBLE * tol
     if step.matrices.structure.is_scaled:
         return True
     amount = unsettled(step.data, point)

@@ -42,3 +42,6 @@ class Record:
     def __init__(self, found: Findings = NOTHING, source: str = "certificate") -> None:
         self.found, self.source = found, source
         self.attempts: list[Attempt] = []
+
+    def iterations_left(self, most: int | None) -> int | None:
+        return most and max(most - sum(attempt.iterations or 0 for attempt in self.attempts), 0)

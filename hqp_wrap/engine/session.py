@@ -122,15 +122,21 @@ class Session:
             self._convexity = _examined(labels, data)
         self._frame, self.data = labels, data
 
-    def solve(self, deadline: Deadline) -> Result:
-        """In a worker, if the deadline cannot be kept here."""
+    def solve(self, deadline: Deadline, watch: Send | None = None) -> Result:
+        """In a worker, if the deadline cannot be kept here. `watch` is `keep` of `solve_here`."""
         if not self.may_overrun(deadline):
-            return self.solve_here(deadline)
+            return self.solve_here(deadline, watch)
         memory, latest = self._pipeline.memory, [Result(Status.UNDECIDED, OUT_OF_TIME)]
         job = partial(_solve_in_twin, self.twin(), memory.start)
         memory.start = None
+
+        def keep(so_far: Result) -> None:
+            latest[0] = so_far
+            if watch:
+                watch(so_far)
+
         try:
-            return supervised(job, deadline, latest.append, apart=True, prints=self.prints)
+            return supervised(job, deadline, keep, apart=True, prints=self.prints)
         except Stopped as cause:
             return stopped(latest[-1], cause)
 

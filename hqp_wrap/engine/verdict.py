@@ -39,6 +39,8 @@ def result_of(record: Record, step: Step, labels: Problem, settings: Settings) -
         result.message = f"{reason(record, step, settings)}. {_advice(record, settings)}"
     elif not found.firm:
         result.message += _NOT_FIRM
+    if labels._written.is_relaxed and status != Status.UNDECIDED:
+        result.message += "; this is the continuous relaxation of an integer model"
     return result
 
 

@@ -1,73 +1,32 @@
-"""Conflicts and mends as people read them: as text, or as HTML for a notebook."""
+"""A conflict on one screen, whatever its size.
 
-import html
-import re
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+A large conflict is a few numbers that matter, joined by many rows that only pass them on. So it is
+shown by families, and those with a share of the contradiction come first.
+"""
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..linalg.matrices import Vector
+from ..linalg.matrices import Indices, Vector
 from ..model.constraints import Constraints, Member
-from .inequalities import describe, number_text
+from ..problem import Problem, has_integers
+from .families import Family, families, titles
+from .inequalities import describe
+from .tables import MOST_LINES, Part, Table, counted, rest
 
 if TYPE_CHECKING:
     from .finding import Conflict
-    from .relaxation import Change, Relaxation
 
-MOST_LINES = 25
-_MOST_FAMILIES, _MOST_RUNS = 12, 3
-_KINDS = {"A": "equalities", "G": "inequalities", "lb": "lower bounds", "ub": "upper bounds"}
-_LAST_NUMBER = re.compile(r"(.*?)(0|[1-9][0-9]{0,17})([^0-9]*)", re.S)
-
-
-class Table(NamedTuple):
-    """Columns are aligned left, except those listed in `right`."""
-
-    lines: Sequence[Sequence[str]]
-    right: Sequence[int] = ()
+NOUNS = {"A": "equalities", "G": "inequalities", "lb": "lower bounds", "ub": "upper bounds"}
+_NOUN = {"A": "equality", "G": "inequality", "lb": "lower bound", "ub": "upper bound"}
+_LEADING_LINES, _MOST_NAMED = 16, 8
+_A_PATTERN = 3  # members
+_LONGEST_TEXT = 100
 
 
-Part = str | Table
-
-
-def as_text(parts: Iterable[Part], indent: str = "  ") -> str:
-    text = []
-    for part in parts:
-        if isinstance(part, str):
-            text.append(part)
-            continue
-        lines = [
-            ["".join(c if c.isprintable() else "?" for c in cell) for cell in row]
-            for row in part.lines
-        ]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        for line in lines:
-            cells = enumerate(zip(line, widths, strict=True))
-            padded = (
-                cell.rjust(width) if k in part.right else cell.ljust(width)
-                for k, (cell, width) in cells
-            )
-            text.append(indent + "  ".join(padded).rstrip())
-    return "\n".join(text)
-
-
-def as_html(parts: Iterable[Part]) -> str:
-    def row(line: Sequence[str], right: Sequence[int]) -> str:
-        cell = '<td style="text-align: {}">{}</td>'.format
-        return "".join(
-            cell("right" if k in right else "left", html.escape(text))
-            for k, text in enumerate(line)
-        )
-
-    return "".join(
-        f"<p>{html.escape(part)}</p>"
-        if isinstance(part, str)
-        else "<table>"
-        + "".join(f"<tr>{row(line, part.right)}</tr>" for line in part.lines)
-        + "</table>"
-        for part in parts
-    )
+def subject(problem: Problem) -> str:
+    return "the continuous relaxation" if problem._written.is_relaxed else "the problem"
 
 
 def of_conflict(
@@ -76,105 +35,166 @@ def of_conflict(
     most: int = MOST_LINES,
     hint: str = ".members has them all",
 ) -> list[Part]:
-    if found.certificate is None or found._whole is None:
-        return [f"{found.status} ({found.message})", *families(found.members)]
+    if found._whole is None:
+        return [f"{found.status} ({found.message})"]
     constraints = Constraints(found._whole)
-    weights = round_weights(constraints, found)
-    given = f", with {len(found.given)} given" * bool(found.given)
-    total = weights[weights != 0] @ constraints.sides[weights != 0]
-    return [
-        f"{title}: {len(found.members)} constraints{given} ({found.message}).",
-        *weighted(constraints, weights, most, hint),
-        f"In the weighted sum every variable cancels, which leaves 0 <= {total:.6g}.",
-    ]
+    numbers, weights = numbers_and_weights(constraints, found)
+    count, origin = len(found.members), found._whole._written.origin
+    if is_by_source := bool(origin and origin.text):
+        count, body = _by_source(constraints, numbers, most, hint)
+    else:
+        body = listing(constraints, numbers, weights, most, hint)
+    given = f", with {len(found.given)} given" if found.given and not is_by_source else ""
+    title = title if found.status == "infeasible" else f"{title}, undecided"
+    parts: list[Part] = [f"{title}: {counted(count, 'constraint')}{given} ({found.message})."]
+    if found.groups:
+        parts.append(f"Groups in conflict: {_some(list(map(str, found.groups)))}.")
+    parts += body
+    if whole := whole_variables(found):
+        parts.append(f"They conflict because these must be whole: {_some(titles(whole))}.")
+    elif weights is not None and not is_by_source:
+        total = weights[numbers] @ constraints.sides[numbers]
+        parts.append(f"In the weighted sum every variable cancels, which leaves 0 <= {total:.6g}.")
+    if has_integers(found._whole) and not whole:
+        parts.append("No variable needs to be whole for this: even the relaxation is infeasible.")
+    return parts
 
 
-def of_mend(
-    mend: "Relaxation", most: int = MOST_LINES, hint: str = ".changes has them all"
+def numbers_and_weights(
+    constraints: Constraints, found: "Conflict"
+) -> tuple[Indices, Vector | None]:
+    """The largest weight is one, which often makes them all round. A tree has no weights."""
+    numbers = np.sort([constraints.number(m) for m in (*found.members, *found.given)]).astype(
+        np.intp
+    )
+    if found.certificate is None:
+        return numbers, None
+    weights = constraints.weights(found.certificate)
+    return numbers, weights / np.abs(weights).max()
+
+
+def whole_variables(found: "Conflict") -> list[str]:
+    if found.problem is None:
+        return []
+    return list(
+        map(Constraints(found.problem).variable_name, np.flatnonzero(found.problem.integers))
+    )
+
+
+def conflict_families(
+    constraints: Constraints, numbers: Indices, weights: Vector | None
+) -> list[Family]:
+    """A member's amount is its side times its weight. With no weights, each side counts alike."""
+    sides = constraints.sides[numbers]
+    return families(
+        constraints, numbers, (sides != 0) * 1.0 if weights is None else weights[numbers] * sides
+    )
+
+
+def listing(
+    constraints: Constraints, numbers: Indices, weights: Vector | None, most: int, hint: str
 ) -> list[Part]:
-    if mend.problem is None:
-        return [f"No mend: {mend.message}."]
-    constraints, result = Constraints(mend.problem), mend.result
-    return [
-        f"Smallest mend of the whole model: {mend.message}.",
-        *(families(mend.changes) if len(mend.changes) > most else ()),
-        Table([_change(constraints, change) for change in mend.changes[:most]]),
-        *rest(len(mend.changes) - most, hint),
-        f"The optimal objective is then {result.objective:.10g}."
-        if result.status == "optimal"
-        else f"The mended model is {result.status}: {result.message}.",
-    ]
-
-
-def weighted(constraints: Constraints, weights: Vector, most: int, hint: str) -> list[Part]:
     """Weights are for the constraints as shown, so one that reads >= has a negative weight."""
-    used, summary = np.flatnonzero(weights), list[Part]()
-    if used.size > most:
-        summary = [
-            *families(constraints.members(used)),
-            "Those that add most to the contradiction:",
-        ]
-    shares = np.abs(weights[used] * constraints.sides[used])
+    if numbers.size > most:
+        return _by_family(
+            constraints, conflict_families(constraints, numbers, weights), weights is not None, hint
+        )
+    if weights is None:
+        return [Table([describe(constraints, k) for k in numbers])]
     lines = [
         (f"{weights[k] * constraints.written_sign(k):+.6g} *", *describe(constraints, k))
-        for k in np.sort(used[np.argsort(-shares, kind="stable")[:most]])
+        for k in numbers
     ]
-    return [*summary, Table(lines, right=(0,)), *rest(used.size - most, hint)]
+    return [Table(lines, right=(0,))]
 
 
-def families(members: Sequence["Member | Change"]) -> list[Part]:
-    """Names that differ only in their last number are shown as one: balance(5000…5013)."""
-    found: dict[tuple[str, str, str], list[int]] = {}
-    for member in members:
-        match = _LAST_NUMBER.fullmatch(member.name)
-        before, number, after = match.groups() if match else (member.name, "-1", "")
-        found.setdefault((member.kind, before, after), []).append(int(number))
-    common = sorted(found.items(), key=lambda item: -len(item[1]))[:_MOST_FAMILIES]
-    lines = [
-        (str(len(numbers)), _KINDS[kind], before + _runs(numbers) + after)
-        for (kind, before, after), numbers in common
-    ]
-    return [
-        Table(lines, right=(0,)),
-        *rest(len(members) - sum(len(numbers) for _, numbers in common), "with other names"),
-    ]
+def role(family: Family) -> str:
+    return "" if not family.amount else "needs" if family.amount < 0 else "allows"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+def percent(share: float) -> str:
+    return "<0.1%" if share < 1e-3 else f"{share:.1%}"
 
 
-def rest(count: int, hint: str) -> list[Part]:
-    return [f"  ... and {count} more ({hint})"] * (count > 0)
+def size_of(family: Family) -> str:
+    count = family.numbers.size
+    return f"{count} {(NOUNS if count > 1 else _NOUN)[family.kind]}"
 
 
-def round_weights(constraints: Constraints, found: "Conflict") -> Vector:
-    """Scaled so that the largest is one, which often makes them all round numbers."""
-    assert found.certificate is not None
-    weights = constraints.weights(found.certificate)
-    return weights / np.abs(weights).max()
-
-
-def as_written(constraints: Constraints, change: "Change") -> tuple[float, float]:
-    """The old limit and the new. We hold a row that was written with >= negated."""
-    number = constraints.number(Member(*change[:3]))
-    sign = constraints.written_sign(number) if change.kind == "G" else 1
-    return sign * change.old + 0.0, sign * change.new + 0.0
-
-
-def _runs(numbers: list[int]) -> str:
-    ordered = np.unique([number for number in numbers if number >= 0])
-    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1) if ordered.size else []
-    texts = [f"{run[0]}…{run[-1]}" if run.size > 1 else str(run[0]) for run in runs]
-    return ", ".join(texts) if len(texts) <= _MOST_RUNS else f"some of {ordered[0]}…{ordered[-1]}"
-
-
-def _change(constraints: Constraints, change: "Change") -> tuple[str, str]:
-    label, _ = describe(constraints, constraints.number(Member(*change[:3])))
-    old, new = as_written(constraints, change)
-    texts = (
-        f"{new:.{digits}g}"
-        for digits in (7, 10, 13, 17)
-        if f"{new:.{digits}g}" != f"{old:.{digits}g}"
+def _by_family(
+    constraints: Constraints, found: list[Family], has_shares: bool, hint: str
+) -> list[Part]:
+    lines, others = list[tuple[str, ...]](), list[Family]()
+    for family in found:
+        if not family.share or len(lines) >= _LEADING_LINES - 1:
+            others.append(family)
+            continue
+        lead = (percent(family.share), role(family)) if has_shares else ()
+        _, text = describe(constraints, family.chief)
+        if family.numbers.size == 1:
+            lines.append((*lead, size_of(family), f"{constraints.name(family.chief)}: {text}"))
+        else:
+            lines.append((*lead, size_of(family), family.title))
+            lines.append((*[""] * len(lead), "", f"  such as {text}"))
+    heading = (
+        "What makes the contradiction, by its share:"
+        if has_shares
+        else "With a limit that is not zero:"
     )
-    return label, f"{number_text(old)} -> {next(texts, number_text(new))}"
+    parts: list[Part] = [heading, Table(lines, right=(0,))] if lines else []
+    if not others:
+        return parts
+    is_idle = not any(family.share for family in others)
+    parts.append("Joined by these, whose limits are zero:" if is_idle else "And these:")
+    return parts + _in_brief(others, MOST_LINES - len(lines) - 3, hint)
+
+
+def _in_brief(found: list[Family], room: int, hint: str) -> list[Part]:
+    """A line for each family; or one line in all, if the names have no pattern."""
+    total = sum(family.numbers.size for family in found)
+    if len(found) > room:
+        found = sorted(found, key=lambda family: -family.numbers.size)[: room - 1]
+        found = [family for family in found if family.numbers.size >= _A_PATTERN]
+    shown = sum(family.numbers.size for family in found)
+    if shown < total / 4:
+        return [f"  {total} rows and bounds whose names have no pattern ({hint})"]
+    table = Table([(size_of(family), family.title) for family in found])
+    return [table, *rest(total - shown, hint)]
+
+
+def _by_source(
+    constraints: Constraints, numbers: Indices, most: int, hint: str
+) -> tuple[int, list[Part]]:
+    """Each of the tool's constraints once, as the tool prints it. What it added is left out."""
+    origin, found = constraints.problem._written.origin, dict[tuple[int, str], list[Member]]()
+    assert origin is not None and origin.text is not None
+    for member in constraints.members(numbers):
+        if member.source is not None:
+            kind = member.kind if member.kind in ("lb", "ub") else "row"
+            found.setdefault((id(member.source), kind), []).append(member)
+    lines = []
+    for (_, kind), members in found.items():
+        places = [constraints.number(member) for member in members]
+        own = [k for k in places if not constraints.auxiliary[k]] or places
+        title = _some(titles(list(map(constraints.name, own))))
+        if kind != "row":
+            such = "such as " if own[1:] else ""
+            lines.append((f"{title} ({_NOUN[kind]})", such + describe(constraints, own[0])[1]))
+            continue
+        text, source = _shortened(origin.text(members[0].source)), members[0].source
+        if len(places) == 1 < source.size and "auxiliary" not in (
+            row := describe(constraints, own[0])[1]
+        ):
+            text += f",  here {row}"
+        lines.append((title, text))
+    return len(lines), [Table(lines[:most]), *rest(len(lines) - most, hint)]
+
+
+def _shortened(text: str) -> str:
+    text, half = " ".join(text.split()), _LONGEST_TEXT // 2
+    return text if len(text) <= _LONGEST_TEXT else f"{text[:half]} … {text[-half:]}"
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more

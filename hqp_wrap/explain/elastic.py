@@ -14,7 +14,7 @@ from ..model.blocks import Blocks
 from ..model.constraints import Constraints
 from ..model.deadline import Deadline
 from ..model.settings import Settings
-from ..problem import trusted
+from ..problem import has_integers, trusted
 from ..result import Certificate, Result, Status
 from .freedom import NO_GROUP, Freedom
 from .solving import Solving
@@ -128,8 +128,10 @@ class Elastic:
         def solved(tie_break: float) -> tuple[Result, Vector | None]:
             q = self._padded(self._costs * (1 + tie_break * self._ties) / unit)
             problem = trusted(data._replace(q=q) if self._norm == 1 else data)
+            if has_integers(constraints.problem):
+                problem.integers = np.flatnonzero(constraints.problem.integers[self._used])
             result = self._solving.solve(problem, deadline)
-            if result.status != Status.OPTIMAL or result.x is None:
+            if result.status not in (Status.OPTIMAL, Status.FEASIBLE) or result.x is None:
                 return result, None
             return result, self._signs * result.x[self._used.size : -1]
 

@@ -8,21 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from ..adapters import as_problem
+from ..adapters import as_constraints
+from ..adapters.assembly import listed
 from ..backends.runner import asks_to_print
 from ..engine.overrun import may_overrun
 from ..engine.supervisor import Stopped, supervised
 from ..errors import ProblemError
+from ..integer.session import is_slow_to_stop
+from ..integer.shrinking import Core
 from ..linalg.matrices import Indices, Mask
 from ..model.blocks import Blocks
-from ..model.constraints import Constraints, Member
+from ..model.constraints import GIVEN, Constraints, Member
 from ..model.deadline import Deadline
 from ..model.settings import Settings
 from ..problem import Problem, nameless, with_row_multipliers
-from ..result import Certificate
-from . import display
+from ..result import Certificate, Tree
+from . import display, tables
 from .freedom import NO_GROUP, group_numbers, items_of
-from .shrinking import GIVEN, Proved, find_conflict
+from .shrinking import Proved, find_conflict
 from .subsystem import certificate_of
 
 
@@ -30,10 +33,12 @@ from .subsystem import certificate_of
 class Conflict:
     """Constraints that cannot hold together. It prints as a table.
 
-    status: "infeasible"; or "feasible" or "undecided", and then there are no members.
+    status: "infeasible"; or "feasible" or "undecided", and then there are no members, unless
+        HiGHS calls them infeasible and no tree has closed.
     irreducible: removing any one member (or group) was shown to leave the rest feasible.
     groups: the named groups that take part. given: the given constraints that the proof uses.
-    certificate: the proof, for the whole problem. problem: the subproblem that it uses.
+    certificate, or with integers a tree: the proof, for the whole problem.
+    problem: the subproblem that the proof uses, with only the integrality that it needs.
     """
 
     status: str
@@ -45,12 +50,13 @@ class Conflict:
     certificate: Certificate | None = field(default=None, repr=False)
     problem: Problem | None = field(default=None, repr=False)
     _whole: Problem | None = field(default=None, repr=False)
+    tree: Tree | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
-        return display.as_text(display.of_conflict(self))
+        return tables.as_text(display.of_conflict(self))
 
     def _repr_html_(self) -> str:
-        return display.as_html(display.of_conflict(self))
+        return tables.as_html(display.of_conflict(self))
 
 
 def conflict(
@@ -68,8 +74,9 @@ def conflict(
     time_limit: when it passes, the smallest conflict proved so far is returned.
     Other keywords go to `solve`.
     """
-    found = conflicts(problem, 1, given, time_limit, groups=groups, **settings)
-    return next(found, Conflict("feasible", "the problem is feasible, so it has no conflict"))
+    checked = Settings(time_limit=time_limit, **settings)
+    finder = Finder(as_constraints(problem), groups, given, checked)
+    return next(finder.each(Deadline(checked.time_limit)), None) or finder.feasible()
 
 
 def conflicts(
@@ -91,7 +98,7 @@ def conflicts(
         isinstance(limit, bool) or not isinstance(limit, int | np.integer) or limit < 0
     ):
         raise ProblemError(f"limit must be a whole number or None, not {limit!r}")
-    finder = Finder(as_problem(problem), groups, given, checked)
+    finder = Finder(as_constraints(problem), groups, given, checked)
     return islice(finder.each(Deadline(checked.time_limit)), limit)
 
 
@@ -104,15 +111,19 @@ class Finder:
         self._constraints, self._settings = Constraints(problem), settings
         self._groups = dict(groups or {})
         self._units = _units(self._constraints, self._groups, given)
-        self._latest: Proved | None = None
-        self.on_progress: Callable[[Proved], None] = lambda _: None
+        names = problem._written.set_aside
+        self._left_out = f"what is not linear was set aside: {listed(names)}" if names else ""
+        self._latest: Proved | Core | None = None
+        self.on_progress: Callable[[Proved | Core], None] = lambda _: None
 
     def each(self, deadline: Deadline) -> Iterator[Conflict]:
         constraints, active = self._constraints, self._constraints.exists
         problem, settings = nameless(constraints.problem), self._settings
         while True:
             job = partial(find_conflict, problem, self._units, active, settings)
-            apart = may_overrun(Blocks.of(problem), settings, deadline)
+            apart = may_overrun(Blocks.of(problem), settings, deadline) or (
+                is_slow_to_stop(problem, deadline) and isinstance(settings.backend, str | None)
+            )
             try:
                 doubt = supervised(
                     job, deadline, self._keep, apart, asks_to_print(settings.options)
@@ -120,17 +131,27 @@ class Finder:
             except Stopped as cause:
                 doubt = str(cause)
             found, proved, self._latest = self.so_far(doubt), self._latest, None
-            if found is None or proved is None:
-                if doubt:
-                    yield Conflict("undecided", doubt)
+            if found is None or proved is None or not doubt:
+                if doubt or self._left_out:
+                    yield Conflict(
+                        "undecided", doubt or f"the rest is feasible, but {self._left_out}"
+                    )
                 return
             yield found
+            if found.status == "undecided":
+                return
             if not found.members:
-                message = "nothing more can be found while what is given conflicts"
+                message = "nothing more can be found while what always holds conflicts"
                 yield Conflict("undecided", message)
                 return
             used = np.isin(np.arange(active.size), proved.numbers)
             active = active & ~self._set_aside(used & (self._units != GIVEN))
+
+    def feasible(self) -> Conflict:
+        return Conflict(
+            "feasible",
+            f"{display.subject(self._constraints.problem)} is feasible, so it has no conflict",
+        )
 
     def so_far(self, cause: str) -> Conflict | None:
         """The conflict that is being shrunk. `cause` says why it may not be irreducible."""
@@ -149,14 +170,36 @@ class Finder:
             found.message = (
                 f"a proved conflict, but {cause}: {unsure} of its parts may be removable"
             )
-        weights = np.zeros(self._units.size)
-        weights[proved.numbers] = proved.weights
-        proof = certificate_of(constraints, weights)
-        found.certificate = with_row_multipliers(constraints.problem, proof)
-        found.problem = constraints.subproblem(weights != 0)
+        if isinstance(proved, Core):
+            self._add_tree(found, proved, cause)
+        else:
+            weights = np.zeros(self._units.size)
+            weights[proved.numbers] = proved.weights
+            proof = certificate_of(constraints, weights)
+            found.certificate = with_row_multipliers(constraints.problem, proof)
+            found.problem = constraints.subproblem(weights != 0)
+        if constraints.problem._written.is_relaxed:
+            found.message += ", in the continuous relaxation"
+        if self._left_out:
+            found.message += f"; {self._left_out}"
         return found
 
-    def _keep(self, proved: Proved) -> None:
+    def _add_tree(self, found: Conflict, core: Core, cause: str) -> None:
+        constraints = self._constraints
+        kept = np.isin(np.arange(self._units.size), core.numbers)
+        for bounds in constraints.split(kept)[2:]:
+            bounds[core.integers] = True
+        found.problem, found.tree = constraints.subproblem(kept), core.tree
+        found.problem.integers = np.isin(np.arange(found.problem.q.size), core.integers)
+        if not core.numbers.size:
+            found.message = "no whole value lies between the bounds"
+        if core.tree is None:
+            found.status, found.irreducible = "undecided", False
+            found.message = (
+                f"that these conflict is only HiGHS's word: {cause} before a tree closed"
+            )
+
+    def _keep(self, proved: Proved | Core) -> None:
         self._latest = proved
         self.on_progress(proved)
 

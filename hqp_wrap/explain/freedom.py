@@ -16,6 +16,7 @@ from ..linalg.matrices import Indices, Mask, Matrix, Vector
 from ..model.constraints import Constraints, Member, is_pair
 from ..model.origin import Parameters
 from ..model.settings import positive
+from ..problem import has_integers
 
 RELATIVE = "relative"
 NO_GROUP = -1
@@ -109,6 +110,9 @@ class Movers:
         least[self.first_parameter :] = _joined([p.least - p.values for p in self.parameters])
         most[self.first_parameter :] = _joined([p.most - p.values for p in self.parameters])
         hard = self._select([] if wishes.hard is None else wishes.hard, "hard")
+        if has_integers(problem := constraints.problem):
+            for bounds in constraints.split(hard[:count])[2:]:
+                bounds |= problem.integers & (problem.lb >= 0) & (problem.ub <= 1)
         if wishes.keep_signs:
             stops = np.flatnonzero(constraints.on_one_variable & (constraints.sides <= 0))
             most[stops] = -constraints.sides[stops]

@@ -1,8 +1,10 @@
 """Constraints as a person reads them."""
 
+from itertools import accumulate
+
 from ..model.constraints import Constraints
 
-_MOST_TERMS = 8
+_MOST_TERMS, _MOST_LETTERS = 8, 90
 
 
 def describe(constraints: Constraints, number: int, in_full: bool = False) -> tuple[str, str]:
@@ -23,17 +25,21 @@ def number_text(value: float) -> str:
     return f"{value + 0.0:.10g}"
 
 
+def _factor(size: float) -> str:
+    return "" if size == 1 else f"{number_text(size)} "
+
+
 def _expression(constraints: Constraints, number: int, sign: int, in_full: bool) -> str:
-    row = constraints.matrix[number]
-    entries = [(j, sign * value) for j, value in zip(row.indices, row.data, strict=True) if value]
-    shown = entries if in_full or len(entries) <= _MOST_TERMS + 1 else entries[:_MOST_TERMS]
+    matrix = constraints.matrix
+    row = slice(matrix.indptr[number], matrix.indptr[number + 1])
+    entries = zip(matrix.indices[row].tolist(), (sign * matrix.data[row]).tolist(), strict=True)
     terms = [
-        ("- " if value < 0 else "+ ")
-        + ("" if abs(value) == 1 else f"{number_text(abs(value))} ")
-        + constraints.variable_name(j)
-        for j, value in shown
+        f"{'-' if value < 0 else '+'} {_factor(abs(value))}{constraints.variable_name(j)}"
+        for j, value in entries
+        if value
     ]
-    if len(shown) < len(entries):
-        terms.append(f"+ ({len(entries) - len(shown)} more terms)")
+    fitting = sum(length <= _MOST_LETTERS for length in accumulate(map(len, terms[:_MOST_TERMS])))
+    if not in_full and len(terms) > (shown := max(fitting, 1)) + 1:
+        terms[shown:] = [f"+ ({len(terms) - shown} more terms)"]
     text = " ".join(terms).removeprefix("+ ") or "0"
     return "-" + text[2:] if text.startswith("- ") else text

@@ -25,6 +25,7 @@ from .subsystem import Subsystem, certificate_of, neighbourhood
 from .widening import Widening
 
 FEASIBLE = (Status.OPTIMAL, Status.UNBOUNDED)
+HOPELESS = "the hard constraints conflict by themselves"
 _ALL_OF_IT = 6000  # constraints; with more, only those around the conflicts are elastic
 _AROUND = 20  # times a conflict's size
 _TRACE = 1e-6
@@ -43,6 +44,7 @@ class Mend(NamedTuple):
     result: Result
     moves: Vector | None = None
     is_enough: bool = True
+    least: str = ""  # what is known of that, if it is not proved
 
 
 class Mender:
@@ -160,8 +162,7 @@ class Mender:
             result, moves = elastic.solve(constraints, sides, budgets, size, deadline)
             if (proof := result.certificate) is not None and k == len(levels) - 1:
                 proof = certificate_of(constraints, elastic.weights(proof, constraints))
-                message = "the hard constraints conflict by themselves"
-                hopeless = Result(Status.INFEASIBLE, message, certificate=proof, firm=True)
+                hopeless = Result(Status.INFEASIBLE, HOPELESS, certificate=proof, firm=True)
                 hopeless.attempts = result.attempts
                 return hopeless, None
             if moves is None:

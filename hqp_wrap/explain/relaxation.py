@@ -10,14 +10,17 @@ import numpy as np
 from ..adapters import as_problem
 from ..engine.session import Session, Twin, stopped
 from ..engine.supervisor import OUT_OF_TIME, Stopped, supervised
+from ..integer.session import IntegerSession, session_for
 from ..linalg.matrices import Vector
 from ..model.constraints import Constraints, Index, Sourced
 from ..model.deadline import Deadline
 from ..model.settings import Settings
 from ..problem import Problem, copied, with_row_multipliers
 from ..result import Result, Status
-from . import display
+from . import display, tables
 from .freedom import Freedom, Movers, Wishes
+from .integer_mending import IntegerMender
+from .mend_display import of_mend
 from .mending import Mend, Mender, moved
 
 
@@ -80,10 +83,10 @@ class Relaxation:
     _own_moves: Vector | None = field(default=None, repr=False)  # not by way of a parameter
 
     def __str__(self) -> str:
-        return display.as_text(display.of_mend(self))
+        return tables.as_text(of_mend(self))
 
     def _repr_html_(self) -> str:
-        return display.as_html(display.of_mend(self))
+        return tables.as_html(of_mend(self))
 
     def __getstate__(self) -> dict[str, Any]:
         """The tool's objects stay behind."""
@@ -124,16 +127,22 @@ def relax(
     """
     checked = Settings(time_limit=time_limit, **settings)
     deadline = Deadline(checked.time_limit)
-    mender = Mender(Session(as_problem(problem), checked))
+    mender = mender_for(session_for(as_problem(problem), checked))
     return relaxation(mender, Wishes(soft, weights, norm, priorities, hard, groups), deadline)
+
+
+def mender_for(session: Session) -> Mender:
+    return (IntegerMender if isinstance(session, IntegerSession) else Mender)(session)
 
 
 def relaxation(mender: Mender, wishes: Wishes, deadline: Deadline) -> Relaxation:
     constraints = mender.constraints()
     movers = Movers(constraints, wishes)
     freedom = movers.freedom()
-    result, moves, is_enough = _supervised(mender, freedom, deadline)
-    with_row_multipliers(constraints.problem, result.certificate or result)
+    result, moves, is_enough, least = _supervised(mender, freedom, deadline)
+    with_row_multipliers(constraints.problem, result)
+    if result.certificate:
+        with_row_multipliers(constraints.problem, result.certificate)
     cause = result.message.partition(";")[0].partition(".")[0]
     if moves is None:
         if result.status == Status.INFEASIBLE:
@@ -147,10 +156,14 @@ def relaxation(mender: Mender, wishes: Wishes, deadline: Deadline) -> Relaxation
     mend._settings = _settings(movers, moves)
     mend.parameters = {setting.name: setting.after for setting in mend._settings}
     mend._own_moves = freedom.on_sides(moves * (np.arange(moves.size) < movers.first_parameter))
-    count = np.count_nonzero(moves * freedom.prices)
-    mend.message = f"{display.counted(count, 'change')} of {wishes.norm}-norm {mend.distance:.6g}"
+    count = int(np.count_nonzero(moves * freedom.prices))
+    mend.message = f"{tables.counted(count, 'change')} of {wishes.norm}-norm {mend.distance:.6g}"
     if not count:
-        mend.message = "the problem is feasible as it is"
+        mend.message = f"{display.subject(constraints.problem)} is feasible as it is"
+    elif least:
+        mend.message += f" ({least})"
+    elif constraints.problem._written.is_relaxed:
+        mend.message += ", for the continuous relaxation"
     if result.status == Status.UNDECIDED:
         doubt = "the mended model was not solved" if is_enough else "more may be needed"
         mend.message = f"{mend.message if count else 'no change so far'}, but {cause}: {doubt}"
@@ -172,7 +185,7 @@ def _supervised(mender: Mender, freedom: Freedom, deadline: Deadline) -> Mend:
 def _mend_twin(
     twin: Twin, freedom: Freedom, deadline: Deadline, keep: Callable[[Mend], None]
 ) -> Mend:
-    return Mender(twin.session()).mend(freedom, deadline, keep)
+    return mender_for(twin.session()).mend(freedom, deadline, keep)
 
 
 def _change(constraints: Constraints, number: Index, moves: Vector) -> Change:

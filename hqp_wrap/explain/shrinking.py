@@ -9,18 +9,17 @@ import numpy as np
 from ..engine.session import Session
 from ..engine.supervisor import OUT_OF_TIME
 from ..errors import ProblemError
+from ..integer.shrinking import Core, Shrinker
 from ..linalg import kkt
 from ..linalg.matrices import Indices, Mask, Vector
-from ..model.constraints import Constraints
+from ..model.constraints import GIVEN, Constraints
 from ..model.deadline import Deadline
 from ..model.settings import Settings
-from ..problem import Problem
+from ..problem import Problem, has_integers
 from ..result import Status
 from .reweighting import Sparsifier
 from .subsystem import Subsystem, neighbourhood
 from .vertex import Support, Witnesses
-
-GIVEN = -1  # the unit of constraints that are never removed
 
 _CUT_OFFS = (0.0, 1e-9, 1e-6)  # relative to an LP's largest weight
 _TRACES = (1e-6, 1e-9, 1e-12)
@@ -46,12 +45,17 @@ def find_conflict(
     active: Mask,
     settings: Settings,
     deadline: Deadline,
-    keep: Callable[[Proved], None],
+    keep: Callable[[Proved | Core], None],
 ) -> str:
-    """Gives `keep` ever smaller proofs. Returns what it could not settle; nothing, if feasible."""
+    """Gives `keep` ever smaller proofs. Returns what it could not settle; nothing, if feasible.
+
+    An integer problem's relaxation is tried first. Its conflict needs no integrality at all.
+    """
     constraints = Constraints(problem)
     subsystem = Subsystem(constraints, active)
     weights, doubt = first_proof(constraints, subsystem, active, settings, deadline)
+    if weights is None and has_integers(problem) and not deadline.expired:
+        return find_core(Shrinker(constraints, units, active, settings, deadline, keep), deadline)
     if weights is None:
         return doubt
     columns = np.ones(problem.q.size)
@@ -62,6 +66,14 @@ def find_conflict(
         search.run()
     keep(search.proved())
     return OUT_OF_TIME if deadline.expired else "some solves stayed undecided"
+
+
+def find_core(shrinker: Shrinker, deadline: Deadline) -> str:
+    if shrinker.decide():
+        shrinker.prove(irreducible=True)
+    if shrinker.point is not None:
+        return ""
+    return OUT_OF_TIME if deadline.expired else "the bound on the search's effort was reached"
 
 
 def first_proof(

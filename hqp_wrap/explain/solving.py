@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 from ..engine.session import Session
+from ..integer.refuting import EFFORT
+from ..integer.session import IntegerSession
 from ..linalg import matrices as mx
 from ..model.deadline import Deadline
 from ..model.settings import DIRECT_FIRST, Settings
-from ..problem import Problem
+from ..problem import Problem, has_integers
 from ..result import Result, Status
 
 # A mended problem has next to no interior, and so huge multipliers. PIQP's proximal steps reach
@@ -34,6 +36,10 @@ class Solving:
     def solve(
         self, problem: Problem, deadline: Deadline, once: bool = False, thin: bool = False
     ) -> Result:
+        if has_integers(problem):  # that an LP's point is the least is left to HiGHS's word
+            self.by_simplex = not mx.stored(problem.P).any()
+            session = IntegerSession(problem, self._settings, 0.0 if self.by_simplex else EFFORT)
+            return session.solve_here(deadline)
         self.by_simplex = self.uses_simplex(problem)
         if self.by_simplex:
             result = self._session("simplex", problem).solve_here(deadline)

@@ -6,19 +6,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._version import __version__
 from ..errors import ProblemError
 from ..linalg import matrices as mx
 from ..model import inputs
-from ..problem import BLOCKS, Problem
-from ..result import Certificate, Point, Result, Status
+from ..problem import BLOCKS, Problem, has_integers
+from ..result import Certificate, Point, Result, Status, Tree
 from . import contents
 from .atomic import write_whole
 
-FORMAT, VERSION = "hqp-wrap answer", 1
+FORMAT, VERSION, INTEGER_VERSION = "hqp-wrap answer", 1, 2
 _VECTORS = (*Point._fields, "ray")
 _CLAIMS = ("problem_sha256", "status", "objective", *_VECTORS, "certificate")
+_INTEGER_CLAIMS = ("integers", "bound", "tree")
+_SPARSE = ("sums", "weights", "points")
 
 
 class Mismatch(Exception):
@@ -67,6 +70,12 @@ def to_json(problem: Problem, result: Result) -> dict[str, Any]:
             "inequalities": problem.inequality_names,
         },
     }
+    if has_integers(problem):
+        document["version"], document["integers"] = (
+            INTEGER_VERSION,
+            np.flatnonzero(problem.integers),
+        )
+        document |= {"bound": result.bound, "tree": result.tree and _tree_to_json(result.tree)}
     document = plain(document)
     return document | {"answer_sha256": _claims_hash(document)}
 
@@ -75,8 +84,42 @@ def certificate_to_json(certificate: Certificate) -> dict[str, Any]:
     return {key: getattr(certificate, key) for key in ("y", "z", "z_box", "crossed")}
 
 
+def _tree_to_json(tree: Tree) -> dict[str, Any]:
+    document: dict[str, Any] = {"cutoff": tree.cutoff, "nodes": tree.nodes}
+    for key in _SPARSE:
+        rows = getattr(tree, key)
+        document[key] = {
+            "width": rows.shape[1],
+            "starts": rows.indptr,
+            "columns": rows.indices,
+            "values": rows.data,
+        }
+    return document
+
+
+def _to_tree(saved: dict[str, Any]) -> Tree:
+    matrices = []
+    for rows in (saved[key] for key in _SPARSE):
+        starts, columns = _whole_numbers(rows["starts"]), _whole_numbers(rows["columns"])
+        arrays = inputs.finite_vector("the tree's values", rows["values"]), columns, starts
+        matrices.append(sp.csr_matrix(arrays, (starts.size - 1, int(rows["width"]))))
+        matrices[-1].check_format()
+        matrices[-1].sum_duplicates()
+    cutoff = np.inf if saved["cutoff"] is None else float(saved["cutoff"])
+    return Tree(cutoff, matrices[0], _whole_numbers(saved["nodes"]).reshape(-1, 2), *matrices[1:])
+
+
+def _whole_numbers(values: Any) -> Any:
+    numbers = np.array(values, dtype=float)
+    if not ((numbers % 1 == 0) & (np.abs(numbers) < 2**53)).all():
+        raise ProblemError("its tree has an index or a split that is not a whole number")
+    return numbers.astype(np.int64)
+
+
 def plain(value: Any) -> Any:
     """The value in the types of strict JSON."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "iuf" and np.isfinite(value).all():
+        return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
@@ -87,7 +130,8 @@ def plain(value: Any) -> Any:
 
 
 def save(problem: Problem, result: Result, path: Path) -> None:
-    write_whole(path, json.dumps(to_json(problem, result), indent=1, allow_nan=False) + "\n")
+    indent = None if result.tree else 1  # a tree may have millions of numbers
+    write_whole(path, json.dumps(to_json(problem, result), indent=indent, allow_nan=False) + "\n")
 
 
 def load(problem: Problem, path: Path, max_bytes: int) -> Result:
@@ -102,7 +146,7 @@ def load(problem: Problem, path: Path, max_bytes: int) -> Result:
                 f"its version is {json.dumps(version)}, which is not a number as hqp writes it; "
                 f"another tool has probably rewritten the file. Version {VERSION} has no quotes"
             )
-        if version != VERSION:
+        if version not in (VERSION, INTEGER_VERSION):
             raise ProblemError(f"its version is {version}; upgrade hqp-wrap")
         result = _to_result(document)
         is_intact = document["answer_sha256"] == _claims_hash(document)
@@ -112,7 +156,11 @@ def load(problem: Problem, path: Path, max_bytes: int) -> Result:
         raise ProblemError(f"{path}: cannot use this answer: {error}") from error
     if not is_intact:
         raise Mismatch("the answer has been changed since it was written")
-    if document["problem_sha256"] != problem_hash(problem):
+    integers = np.flatnonzero(problem.integers).tolist()
+    if (
+        document["problem_sha256"] != problem_hash(problem)
+        or document.get("integers", integers) != integers
+    ):
         raise Mismatch("the answer belongs to a different problem, or the problem has changed")
     return result
 
@@ -127,10 +175,14 @@ def _to_result(document: dict[str, Any]) -> Result:
     if (saved := document["certificate"]) is not None:
         y, z, z_box = (inputs.vector(key, saved[key]) for key in ("y", "z", "z_box"))
         result.certificate = Certificate(y, z, z_box, crossed=saved["crossed"])
+    if document["version"] == INTEGER_VERSION:
+        result.bound = None if document["bound"] is None else float(document["bound"])
+        result.tree = None if document["tree"] is None else _to_tree(document["tree"])
     return result
 
 
 def _claims_hash(document: dict[str, Any]) -> str:
     """Whole numbers count as floats, since JSON tools rewrite 1.0 as 1."""
-    claims = json.loads(json.dumps([document[key] for key in _CLAIMS]), parse_int=float)
+    keys = _CLAIMS + _INTEGER_CLAIMS if document["version"] == INTEGER_VERSION else _CLAIMS
+    claims = json.loads(json.dumps([document[key] for key in keys]), parse_int=float)
     return hashlib.sha256(json.dumps(claims, sort_keys=True).encode()).hexdigest()

@@ -6,15 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..errors import IntegerError, ProblemError
 from ..linalg.matrices import Indices, Mask, Vector
-from ..model.inputs import INFINITY
+from ..model.inputs import INFINITY, USUAL_INFINITIES
 from ..problem import Problem, changed, from_two_sided
 from .words import fail, note, repeats
 
-_USUAL_INFINITIES = (1e20, 1e30, np.inf)
 _TINY = 1e-12  # HiGHS keeps nothing smaller, and most solvers drop more
-_SHOWN = 3
 
 
 class Entries(NamedTuple):
@@ -49,8 +46,6 @@ class Draft:
 
     def __post_init__(self) -> None:
         n = len(self.names)
-        if not n:
-            raise ProblemError("the model has no variables")
         self.lb, self.ub = np.zeros(n), np.full(n, np.inf)
         self.l: Vector = np.zeros(0)
         self.u: Vector = np.zeros(0)
@@ -59,7 +54,7 @@ class Draft:
     def limits(self, values: Vector, lines: Indices) -> Vector:
         """Sides or bounds, of which the huge ones are infinite."""
         is_huge = np.abs(values) >= INFINITY
-        odd = np.flatnonzero(is_huge & ~np.isin(np.abs(values), _USUAL_INFINITIES))
+        odd = np.flatnonzero(is_huge & ~np.isin(np.abs(values), USUAL_INFINITIES))
         note(
             self.notes,
             lines[odd],
@@ -94,16 +89,7 @@ class Draft:
         what = "inconsistent bounds: the lower one, which is 0 unless given, is above the upper"
         note(self.notes, lines[at], what, lambda k: self.names[columns[at[k]]])
 
-    def problem(self, relax_integers: bool) -> Problem:
-        if self.integer.any() and not relax_integers:
-            integers = np.flatnonzero(self.integer)
-            shown = ", ".join(self.names[j] for j in integers[:_SHOWN]) + ", ..." * (
-                integers.size > _SHOWN
-            )
-            raise IntegerError(
-                f"the model has {integers.size} integer variables ({shown}); "
-                "--relax-integers (relax_integers=True) solves its continuous relaxation"
-            )
+    def problem(self) -> Problem:
         values, lines = self.entries.values, self.entries.lines
         tiny = np.flatnonzero((np.abs(values) <= _TINY) & (values != 0))
         note(
@@ -125,6 +111,7 @@ class Draft:
             self.row_names or None,
             lb=self.lb,
             ub=self.ub,
+            integers=self.integer,
             constant=sign * self.constant + 0.0,
             variable_names=self.names,
         )

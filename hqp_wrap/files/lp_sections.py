@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import ProblemError
 from ..linalg.matrices import Indices
-from .lp_tokens import COMPARE, LABEL, NAME, NUMBER, OPEN, TIMES, Tokens
+from .lp_tokens import COMPARE, LABEL, NAME, NUMBER, OPEN, TIMES, Tokens, shifted
 from .words import fail, note, quoted
 
 MINIMIZE, MAXIMIZE, ROWS, CUTS, BOUNDS = "Minimize", "Maximize", "Subject To", "User Cuts", "Bounds"
@@ -65,6 +65,9 @@ def sections(
             variables.add(ids[k])
             continue
         yield current, int(lines[header]), tokens.taken(slice(start, k))
+        is_alone = after < kinds.size and lines[k] == lines[after] < shifted(lines, 1)[after]
+        if word(k) == "lazy" and is_alone and kinds[after] == NUMBER:
+            after += 1  # Gurobi's level, which only says how eagerly the rows are pulled in
         current, header, start = section, k, after
         if section == END:
             note(notes, np.unique(lines[after:]), "what follows End is ignored")

@@ -20,6 +20,7 @@ _SYMBOLS = {
 _PLAIN = r"[^\s+\-−<>≤≥=:*^\[\]]"
 _NAME = rf"(?![0-9.,;/]){_PLAIN}+(?:\[[^\[\]^*]*\]{_PLAIN}*)*"
 _TOKEN = re.compile(rf"({UNSIGNED})|({_NAME})|(<=|=<|>=|=>|==|::|.)")
+_LABEL_WITH_DIGIT = re.compile(rf"[0-9]{_PLAIN}*(?=:)")
 _SIGNED_NUMBER = re.compile(rf"[+-]?{UNSIGNED}|[+-]inf(?:inity)?", re.I)
 _INFINITIES = ("inf", "infinity")
 _COMMENT = re.compile(r"\\.*")
@@ -105,7 +106,9 @@ def _classified(spellings: list[str]) -> tuple[Any, Vector, Mask, Indices]:
     specials = np.bincount(owner[~(pairs | shifted(pairs, -1))], minlength=ends.size)
     begins_as_name = _BEGINS_NAME[letters[starts]]
     is_name = begins_as_name & (specials == 0)
-    is_label = begins_as_name & (specials == 1) & (letters[ends - 1] == ord(":"))
+    # Gurobi writes row names that begin with a digit. Only the colon tells them from a term.
+    begins_as_label = begins_as_name | _IS_DIGIT[letters[starts]]
+    is_label = begins_as_label & (specials == 1) & (letters[ends - 1] == ord(":"))
     kinds = (is_name * NAME + is_label * LABEL).astype(np.int8)
     values, signed = np.ones(ends.size), np.zeros(ends.size, dtype=bool)
     rest = np.flatnonzero(kinds == EDGE)[1:]
@@ -134,7 +137,9 @@ def _taken_apart(
     names = np.flatnonzero(kinds == NAME)
     known = dict(zip(words.spelt(names), names.tolist(), strict=True))
     for word in compound.tolist():
-        found = _TOKEN.findall(spellings[word])
+        label = _LABEL_WITH_DIGIT.match(spellings[word])
+        found = _TOKEN.findall(spellings[word], label.end() if label else 0)
+        found[:0] = [("", label[0], "")] if label else []
         counts[word] = len(found)
         for number, name, symbol in found:
             if symbol and symbol not in _SYMBOLS:
@@ -183,4 +188,5 @@ def _table(characters: bytes) -> Mask:
 
 _IS_SPECIAL = _table(b"+-<>=:*^[]\xe2")  # ≤, ≥ and − begin with the last
 _BEGINS_NAME = ~(_IS_SPECIAL | _table(b"0123456789.,;/\0"))
+_IS_DIGIT = _table(b"0123456789")
 _NOT_IN_KEYWORDS = _table(b"0123456789)]_")

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterable
 
-HEADER = "Written by hqp-wrap, model format 2"
+_WRITTEN_BY = "Written by hqp-wrap, model format "
+HEADER, INTEGER_HEADER = f"{_WRITTEN_BY}2", f"{_WRITTEN_BY}3"
 # Some reader takes each of these for a keyword, a number or a comment.
 _RESERVED = re.compile(
     r"(inf|nan|[\d.,$]|e[\d+-]).*|e|min(imi[sz]e|imum)?|max(imi[sz]e|imum)?|s\.?t\.?|subject|such|"
@@ -34,7 +35,7 @@ def legal(names: Iterable[str], kind: str, comments: list[str]) -> list[str]:
 
 def restore(text: str, variables: list[str], rows: list[str]) -> None:
     """Put the user's names back, in a file that this package wrote."""
-    if text.startswith(HEADER, 2) and " stands for " in text:
+    if text.startswith((HEADER, INTEGER_HEADER), 2) and " stands for " in text:
         found = {(kind, written): name for kind, written, name in _RENAMED.findall(text)}
         for kind, names in (("variable", variables), ("row", rows)) if found else ():
             names[:] = [found.get((kind, name), name) for name in names]

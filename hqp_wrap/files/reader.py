@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 
 from ..errors import ProblemError, ReadWarning
-from ..problem import Problem
+from ..problem import Problem, relaxed
 
 MAX_BYTES = 2**30
 SUFFIXES = (".mps", ".qps", ".lp", ".mat", ".npz")
@@ -20,7 +20,7 @@ def read(
 ) -> Problem:
     """The problem in an MPS, QPS, LP, .mat or .npz file, plain or in gzip, bzip2 or xz.
 
-    relax_integers: treat integer variables as continuous, instead of refusing them.
+    relax_integers: treat integer variables as continuous.
     max_bytes: refuse a file that is, or unpacks to, more than this.
     encoding: of a text file that is neither UTF-8 nor marked as UTF-16 or UTF-32.
 
@@ -38,15 +38,13 @@ def read(
         elif data.startswith((b"MATLAB", matlab.HDF5_SIGNATURE)):
             problem = arrays.to_problem(matlab.load(data, max_bytes), notes)
         else:
-            problem = text.parse(contents.decode(data, encoding, notes), notes).problem(
-                relax_integers
-            )
+            problem = text.parse(contents.decode(data, encoding, notes), notes).problem()
     except ProblemError as error:
         raise type(error)(f"{path}: {error}") from error
     problem.name = model_name(path)
     for note in notes:
         warnings.warn(f"{path}: {note}", ReadWarning, stacklevel=2)
-    return problem
+    return relaxed(problem) if relax_integers else problem
 
 
 def model_name(path: Path) -> str:

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from ..errors import ProblemError
 from ..linalg import matrices as mx
 from ..model.constraints import Constraints
-from ..problem import Problem, changed
+from ..problem import Problem, changed, has_integers
 from . import names
 from .atomic import write_whole
 
@@ -31,7 +31,11 @@ def write_model(
     check_suffix(path)
     model = _Model(_without_idle_variables(problem) if used_only else problem)
     mark, lines = ("\\", model.lp()) if path.suffix.lower() == ".lp" else ("*", model.mps())
-    header = [names.HEADER, *comments, *model.renamed]
+    header = [
+        names.INTEGER_HEADER if has_integers(problem) else names.HEADER,
+        *comments,
+        *model.renamed,
+    ]
     header = [f"{mark} {' '.join(comment.split())}" for comment in header]
     write_whole(path, "\n".join([*header, *lines, ""]))
 
@@ -45,6 +49,7 @@ def _without_idle_variables(problem: Problem) -> Problem:
         P=problem.P[kept][:, kept],
         G=problem.G[:, kept],
         A=problem.A[:, kept],
+        _integers=problem.integers[kept],
         variable_names=tuple(map(Constraints(problem).variable_name, kept)),
         **{block: getattr(problem, block)[kept] for block in ("q", "lb", "ub")},
     )
@@ -77,23 +82,31 @@ class _Model:
         yield from map(" {} {}".format, self.senses, self.row_names)
         yield "COLUMNS"
         for j, name in enumerate(self.names):
+            if problem.integers[j]:
+                yield " MARKER 'MARKER' 'INTORG'"
             yield f" {name} obj {_number(problem.q[j])}"
             for k in range(rows.indptr[j], rows.indptr[j + 1]):
                 if rows.data[k]:
                     yield f" {name} {self.row_names[rows.indices[k]]} {_number(rows.data[k])}"
+            if problem.integers[j]:
+                yield " MARKER 'MARKER' 'INTEND'"
         yield "RHS"
         if problem.constant:
             yield f" rhs obj {_number(-problem.constant)}"
         for i in np.flatnonzero(self.sides):
             yield f" rhs {self.row_names[i]} {_number(self.sides[i])}"
         yield "BOUNDS"
-        for name, low, high in zip(self.names, problem.lb, problem.ub, strict=True):
+        for name, low, high, is_whole in zip(
+            self.names, problem.lb, problem.ub, problem.integers, strict=True
+        ):
             if np.isfinite(low):
                 yield f" LO bnd {name} {_number(low)}"
             else:
                 yield f" {'MI' if np.isfinite(high) else 'FR'} bnd {name}"
             if np.isfinite(high):
                 yield f" UP bnd {name} {_number(high)}"
+            elif is_whole and np.isfinite(low):  # some readers would make it binary
+                yield f" PL bnd {name}"
         if curvature := self._curvature():
             yield "QUADOBJ"
             yield from (f" {first} {second} {_number(value)}" for first, second, value in curvature)
@@ -128,6 +141,9 @@ class _Model:
                 yield f" {_number(low)} <= {name} <= {_number(high)}"
             else:
                 yield f" {name} >= {_number(low)}" if np.isfinite(low) else f" {name} free"
+        if has_integers(problem):
+            yield "General"
+            yield from (f" {self.names[j]}" for j in np.flatnonzero(problem.integers))
         yield "End"
 
     def _curvature(self) -> list[tuple[str, str, float]]:

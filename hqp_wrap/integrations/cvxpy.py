@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .. import explain
-from ..adapters import as_problem
+from ..adapters import as_constraints
 from ..api import Solver
 from ..errors import optional_import
 from ..model.constraints import Constraints
@@ -22,13 +22,12 @@ optional_import("cvxpy", "cvxpy")
 import cvxpy  # noqa: E402
 from cvxpy import settings as keys  # noqa: E402
 from cvxpy.reductions.solution import Solution, failure_solution  # noqa: E402
-from cvxpy.reductions.solvers import utilities  # noqa: E402
 
-from ..adapters.from_cvxpy import Compiler, blocks_of  # noqa: E402
+from ..adapters.cvxpy_compiling import Compiler, blocks_of, integers_of  # noqa: E402
 
 __all__ = ["HQP", "conflict"]
 
-_OUR_KEYWORDS = {field.name for field in fields(Settings)}
+_OUR_KEYWORDS = {field.name for field in fields(Settings) if field.init}
 _CVXPY_KEYWORDS = {"use_quad_obj"}
 _METHOD = "hqp_method"
 
@@ -37,10 +36,9 @@ class HQP(Compiler):
     """Takes the keywords of `hqp_wrap.solve`. `problem.solver_stats.extra_stats` is the Result.
 
     On an infeasible problem, each constraint's `dual_value` is its part of the certificate,
-    from cvxpy 1.9 on. An undecided one raises cvxpy's SolverError.
+    from cvxpy 1.9 on. An undecided one raises cvxpy's SolverError. An integer point that is not
+    proved the best is "optimal_inaccurate".
     """
-
-    MIP_CAPABLE = False
 
     def __init__(self, backend: Any = None, **settings: Any) -> None:
         super().__init__()
@@ -62,12 +60,13 @@ class HQP(Compiler):
         settings = self._settings | {k: given.pop(k) for k in _OUR_KEYWORDS & given.keys()}
         settings["options"] = (settings.get("options") or {}) | given
         cache, blocks = {} if solver_cache is None else solver_cache, blocks_of(data)
+        integers = integers_of(data, blocks)
         old_settings, old_blocks, solver = cache.get(self.name(), (None, None, None))
-        if warm_start and old_settings == settings and _same_shapes(old_blocks, blocks):
+        if warm_start and old_settings == (settings, integers) and _same_shapes(old_blocks, blocks):
             solver.update(**{k: new for k, new in blocks.items() if _differs(old_blocks[k], new)})
         else:
-            solver = Solver(Problem(**blocks), **settings)
-        cache[self.name()] = (settings, blocks, solver)
+            solver = Solver(Problem(**blocks, integers=integers), **settings)
+        cache[self.name()] = ((settings, integers), blocks, solver)
         result = solver.solve()
         if verbose:
             print(result)
@@ -83,14 +82,14 @@ class HQP(Compiler):
         }
         if result.status == Status.UNBOUNDED:
             return failure_solution(keys.UNBOUNDED, stats)
-        source, duals = result.certificate or result, dict[int, Any]()
-        for values, kind in ((source.y, self.EQ_CONSTR), (source.z, self.NEQ_CONSTR)):
-            extract = utilities.extract_dual_value
-            duals |= utilities.get_dual_values(values, extract, inverse_data[kind])
         if result.status == Status.INFEASIBLE:
+            duals = self.duals(result.certificate, inverse_data) if result.certificate else {}
             return Solution(keys.INFEASIBLE, np.inf, {}, duals, stats)
-        value = result.objective + inverse_data[keys.OFFSET]
-        return Solution(keys.OPTIMAL, value, {inverse_data[self.VAR_ID]: result.x}, duals, stats)
+        solution = super().invert(result, inverse_data)
+        solution.attr = stats
+        if result.status == Status.FEASIBLE:
+            solution.status = keys.OPTIMAL_INACCURATE
+        return solution
 
 
 def conflict(problem: Any, *, given: Any = (), groups: Any = None, **settings: Any) -> list[Any]:
@@ -104,7 +103,7 @@ def conflict(problem: Any, *, given: Any = (), groups: Any = None, **settings: A
     if not problem.variables():
         return [constraint for constraint in problem.constraints if not constraint.value()][:1]
     idle = sum(0 * cvxpy.sum(variable) for variable in problem.variables())
-    model = as_problem(cvxpy.Problem(cvxpy.Minimize(idle), problem.constraints))
+    model = as_constraints(cvxpy.Problem(cvxpy.Minimize(idle), problem.constraints))
     constraints, units = Constraints(model), dict(groups or {})
     given = list(given) if isinstance(given, list | set | tuple) else [given]
     taken = constraints.select(
@@ -115,9 +114,9 @@ def conflict(problem: Any, *, given: Any = (), groups: Any = None, **settings: A
         "given or groups",
     )
     grouped = {id(member.source) for member in constraints.members(np.flatnonzero(taken))}
-    units |= {
-        f"constraint {c.id}": c for c in problem.constraints if id(c) not in grouped and c.size
-    }
+    rows = np.arange(constraints.first_bound)
+    loose = {id(member.source) for member in constraints.members(rows)} - grouped
+    units |= {f"constraint {c.id}": c for c in problem.constraints if id(c) in loose}
     found = explain.conflict(model, groups=units, given=["lb", "ub", *given], **settings)
     if found.status == "undecided":
         raise cvxpy.SolverError(f"hqp-wrap could not decide the problem: {found.message}")

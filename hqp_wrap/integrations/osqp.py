@@ -2,22 +2,24 @@
 
 from time import perf_counter
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import scipy.sparse as sp
 from osqp import OSQPException, SolverError, SolverStatus, constant
+from osqp.interface import OSQP as BareOsqp
 
 from ..backends import Answer
+from ..backends.silence import silenced
 from ..engine.session import Session
 from ..errors import ProblemError
 from ..linalg import matrices as mx
 from ..model import inputs
 from ..model.deadline import Deadline
-from ..model.settings import Settings
+from ..model.settings import DIRECT_FIRST, Settings, positive
 from ..problem import Problem
 from ..result import Result, Status
-from .statistics import info_of
+from .statistics import NOT_CONVEX, Info
 
 __all__ = ["OSQP", "OSQPException", "SolverError", "SolverStatus", "constant"]
 
@@ -32,22 +34,29 @@ _OURS = (
     "time_limit",
     "verbose",
     "warm_starting",
+    "max_iter",
 )
 
 
-class OSQP:
+class OSQP(BareOsqp):
     """`solve` returns OSQP's fields, and the full Result as `result`.
 
     The smaller of the `eps_abs` and `eps_rel` that you give is `tol`. The problem goes to OSQP as
-    it is first, and through the HQP if that gives no proof.
+    it is first, and through the HQP if that gives no proof. A `max_iter` that you give is
+    for all of that together.
     """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
         self.m: int | None = None
         self.n: int | None = None
+        self._is_convex = True
         self.result: Result | None = None
         self._given: dict[str, Any] = {}
         self._session: Session | None = None
+
+    def __str__(self) -> str:
+        return f"OSQP with checked answers, algebra={self.algebra}"
 
     def setup(
         self,
@@ -76,7 +85,15 @@ class OSQP:
         )
         if l is not None and u is not None and (np.asarray(l) > np.asarray(u)).any():
             raise OSQPException(SolverError.OSQP_DATA_VALIDATION_ERROR)
+        self.settings = self.ext.OSQPSettings()
+        self.ext.osqp_set_default_settings(self.settings)
         self._start_session(problem, settings)
+        if not self._is_convex:  # OSQP finds that here or in `solve`, depending on its sigma
+            free = np.full(rows.shape[0], np.inf)
+            with silenced():
+                BareOsqp().setup(
+                    self._upper, problem.q, rows, -free, free, **self._ready().settings.options
+                )
         self._times = {"setup_time": perf_counter() - start, "update_time": 0.0}
 
     def update(self, **kwargs: Any) -> None:
@@ -89,6 +106,8 @@ class OSQP:
         upper = self._upper if Px is None else mx.with_values(self._upper, Px)
         P = None if Px is None else inputs.mirrored(upper, upper.shape[0], dense=False)
         session.update_rows((P, kwargs.get("q")), kwargs.get("l"), kwargs.get("u"), Ax)
+        if Px is not None:
+            self._is_convex = _is_convex(session)
         self._upper, self._Ax = upper, self._Ax if Ax is None else Ax
         self._times["update_time"] += perf_counter() - start
 
@@ -111,8 +130,11 @@ class OSQP:
         start, session = perf_counter(), self._ready()
         if not self._given.get("warm_starting", True):
             session.start_cold()
-        self.result = result = session.solve(Deadline(session.settings.time_limit))
-        info = info_of(session.data, result, perf_counter() - start, **self._times)
+        if self._is_convex:
+            self.result = result = session.solve(Deadline(session.settings.time_limit))
+        else:
+            self.result = result = Result(Status.UNDECIDED, NOT_CONVEX)
+        info = Info(session.data, result, perf_counter() - start, **self._times)
         self._times = {"setup_time": 0.0, "update_time": 0.0}
         if self._given.get("verbose"):
             print(result)
@@ -136,20 +158,30 @@ class OSQP:
         asked = [given[key] for key in ("eps_abs", "eps_rel") if given.get(key)]
         options = {key: value for key, value in given.items() if key not in _OURS}
         tol = min(min(asked, default=_DEFAULT_TOL), _LOOSEST_TOL)
-        session = Session(
-            problem,
-            Settings("osqp", ("direct", "hqp"), tol, given.get("time_limit") or None, options),
-        )
-        try:
-            session.examine()
-        except ProblemError as error:
-            raise OSQPException(SolverError.OSQP_NONCVX_ERROR) from error
-        self._session, self._given = session, given
+        settings = Settings("osqp", DIRECT_FIRST, tol, given.get("time_limit") or None, options)
+        session = Session(problem, settings)
+        if "max_iter" in given:
+            settings.iterations = int(positive("max_iter", given["max_iter"]))
+        super().update_settings(**given)  # it only fills in `settings`, having no solver
+        self._session, self._given, self._is_convex = session, given, _is_convex(session)
+
+    def codegen(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise NotImplementedError("code generation and derivatives need osqp's own class")
+
+    adjoint_derivative_compute = adjoint_derivative_get_mat = adjoint_derivative_get_vec = codegen
 
     def _ready(self) -> Session:
         if self._session is None:
             raise ProblemError("call setup first")
         return self._session
+
+
+def _is_convex(session: Session) -> bool:
+    try:
+        session.examine()
+    except ProblemError:
+        return False
+    return True
 
 
 def _entries(name: str, old: Any, given: dict[str, Any]) -> Any:

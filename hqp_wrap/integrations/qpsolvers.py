@@ -19,7 +19,7 @@ from ..model.deadline import Deadline
 from ..model.labels import is_labelled
 from ..model.settings import DIRECT_FIRST, Settings
 from ..result import Result, Status
-from .statistics import info_of
+from .statistics import Info
 
 __all__ = ["last_result", "solve_ls", "solve_problem", "solve_qp"]
 
@@ -33,6 +33,9 @@ _ALIASES = {
     "primal_res": "prim_res", "pri_res": "prim_res", "dua_res": "dual_res", "iterations": "iter",
 }  # fmt: skip
 _latest = threading.local()
+_ANY = "any installed"  # when no solver is given
+# qpsolvers raises for these when the objective is unbounded and there are no constraints.
+_RAISE_IF_UNBOUNDED = ("cvxopt", "kvxopt", "ecos", "quadprog", "scs")
 
 
 class _ProblemError(qpsolvers.ProblemError, errors.ProblemError):
@@ -59,8 +62,10 @@ def solve_problem(
     `method`, `tol` and `time_limit` go to `hqp_wrap.solve`, and other keywords to the solver.
     """
     start = perf_counter()
+    if isinstance(problem, ours.Problem):
+        ours.continuous(problem, "solve_problem")
     session, result = _solve(problem.unpack(), solver, initvals, verbose, kwargs)
-    info = info_of(session.data, result, perf_counter() - start)
+    info = Info(session.data, result, perf_counter() - start).whole()
     vars(info).update({alias: getattr(info, name) for alias, name in _ALIASES.items()})
     solution = Solution(problem, extras={"result": result, "status": result.status, "info": info})
     solution.found, solution.solve_time = result.status == Status.OPTIMAL, info.solve_time
@@ -80,12 +85,15 @@ def solve_qp(
     b: Any = None,
     lb: Any = None,
     ub: Any = None,
-    solver: str | None = None,
+    solver: str | None = _ANY,
     initvals: Any = None,
     verbose: bool = False,
     **kwargs: Any,
 ) -> np.ndarray | None:
     """The proved optimum, or None. `last_result()` then says why."""
+    if solver is None:
+        raise qpsolvers.NoSolverSelected("name a solver, or leave the keyword out for the defaults")
+    solver = None if solver == _ANY else solver
     _, result = _solve((P, q, G, h, A, b, lb, ub), solver, initvals, verbose, kwargs)
     return result.x if result.status == Status.OPTIMAL else None
 
@@ -100,7 +108,7 @@ def solve_ls(
     lb: Any = None,
     ub: Any = None,
     W: Any = None,
-    solver: str | None = None,
+    solver: str | None = _ANY,
     initvals: Any = None,
     verbose: bool = False,
     sparse_conversion: bool | None = None,
@@ -174,10 +182,16 @@ def _solve(
         ) from error
     if verbose:
         print(result)
+    if (
+        result.ray is not None
+        and solver in _RAISE_IF_UNBOUNDED
+        and all(block is None for block in blocks[2:])
+    ):
+        raise _ProblemError("the problem is unbounded below; last_result().ray is the proof")
     if raises and result.status != Status.OPTIMAL:
         from osqp import OSQPException
 
-        raise OSQPException(info_of(session.data, result, 0.0).status_val)
+        raise OSQPException(Info(session.data, result, 0.0).status_val)
     return session, result
 
 

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 Index: TypeAlias = int | np.integer[Any]
 KINDS = ("A", "G", "lb", "ub")
 SIGNS = "signs"
+GIVEN = -1  # in place of the number of a constraint that is never removed
 _ROUNDING = 1e-12
 
 
@@ -70,10 +71,12 @@ class Constraints:
 
     @lazy
     def auxiliary(self) -> Mask:
-        origin = self.problem._written.origin
-        return (
-            self._of_written(origin.auxiliary) if origin else np.zeros(self.sides.size, dtype=bool)
-        )
+        if (origin := self.problem._written.origin) is None:
+            return np.zeros(self.sides.size, dtype=bool)
+        added = self._of_written(origin.auxiliary_rows)
+        for bounds in self.split(added)[2:]:
+            bounds[list(origin.auxiliary_variables)] = True
+        return added
 
     def split(self, values: Any) -> list[Any]:
         """One part for each kind."""
@@ -96,6 +99,11 @@ class Constraints:
 
     def members(self, numbers: mx.Indices) -> list[Member]:
         return list(map(self.member, numbers.tolist()))
+
+    def kinds(self, numbers: mx.Indices) -> list[str]:
+        return [
+            KINDS[block] for block in (np.searchsorted(self._starts, numbers, "right") - 1).tolist()
+        ]
 
     def whole_rows(self, chosen: Mask) -> Mask:
         """The chosen rows, with the other halves of those that have two sides."""
@@ -172,6 +180,7 @@ class Constraints:
             ub=np.where(upper, problem.ub, np.inf),
             constant=0.0,
             maximize=False,
+            _integers=None,
             equality_names=tuple(map(self.name, A_rows)),
             inequality_names=tuple(map(self.name, G_rows + problem.b.size)),
             _written=Written(rows and rows.subset(in_A, in_G)),

@@ -11,6 +11,7 @@ from ..linalg import matrices as mx
 from ..linalg.matrices import Matrix, Vector
 
 INFINITY = 1e19  # model files write a missing bound as 1e20 or 1e30, and some round it
+USUAL_INFINITIES = (1e20, 1e30, np.inf)
 DOUBLE, SINGLE = 2.0**-52, 2.0**-23
 _BEYOND_SINGLE = 2**29 - 1  # the bits of a double that a single does not have
 # Products such as M'WM are symmetric only to rounding: this much, or so many of their roundings.
@@ -155,6 +156,29 @@ def hessian(values: Any, n: int, dense: bool) -> tuple[Matrix, float]:
         return P, unit
     _refuse_asymmetry(P, P - flipped, unit)
     return (P + flipped) / 2, unit
+
+
+def mask(argument: str, values: Any, size: int) -> mx.Mask:
+    """From a mask, or from indices."""
+    try:
+        given = np.array(sorted(values) if isinstance(values, set | frozenset) else values, ndmin=1)
+    except Exception as error:
+        raise ProblemError(f"{argument} must be indices or a mask: {error}") from error
+    if given.dtype == bool:
+        if given.shape != (size,):
+            raise ProblemError(
+                f"{argument} has {given.size} entries, but there are {size} variables"
+            )
+        return given
+    if given.size and (given.dtype.kind not in "iu" or given.ndim > 1):
+        raise ProblemError(f"{argument} must be indices, or a mask of True and False")
+    if (outside := given[(given < -size) | (given >= size)]).size:
+        raise ProblemError(f"{argument} has the index {outside[0]}, but there are {size} variables")
+    if given.size == size > 2 and np.isin(given, (0, 1)).all():
+        raise ProblemError(f"{argument} looks like a mask of 0 and 1; give it as True and False")
+    chosen = np.zeros(size, dtype=bool)
+    chosen[given.astype(np.intp)] = True
+    return chosen
 
 
 def names(argument: str, values: Iterable[Any] | None, size: int) -> tuple[str, ...] | None:

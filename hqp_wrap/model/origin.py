@@ -26,13 +26,14 @@ class Origin(NamedTuple):
 
     `locate` gives the rows and the variables behind one of the tool's objects, or None.
     `parameters` gives None for an object that is not a parameter.
-    `auxiliary` rows are those that the tool added, which have no limit of the user's to change.
-    `text` is how the tool prints a row's or a variable's object, if that says more than its rows.
+    `auxiliary` rows and variables are those that the tool added: their limits are not the user's.
+    `text` is how the tool prints a row's object, if that says more than its rows.
     """
 
     row: Callable[[int], Any]
     variable: Callable[[int], Any]
     locate: Callable[[Any], tuple[Any, Any] | None]
     parameters: Callable[[Any], Parameters | None] = lambda _: None
-    auxiliary: Sequence[int] = ()
+    auxiliary_rows: Sequence[int] = ()
+    auxiliary_variables: Sequence[int] = ()
     text: Callable[[Any], str] | None = None

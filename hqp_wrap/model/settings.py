@@ -28,6 +28,8 @@ class Settings:
     theta: str | float = "exact"
     alpha: float | None = None
     polish: bool = True
+    # For all attempts together. It is no keyword: the OSQP class sets it from `max_iter`.
+    iterations: int | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         self.method = method_names(self.method)

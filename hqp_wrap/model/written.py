@@ -15,12 +15,16 @@ class Written(NamedTuple):
     """rows: the two-sided rows that G and A were split from. labels: those of pandas objects.
 
     origin: the way back to a modelling tool's objects. precision: the rounding unit of P.
+    is_relaxed: the model's integer variables were made continuous.
+    set_aside: the names of the constraints that were left out for not being linear.
     """
 
     rows: TwoSidedRows | None = None
     labels: Labels | None = None
     origin: Origin | None = None
     precision: float = DOUBLE
+    is_relaxed: bool = False
+    set_aside: tuple[str, ...] = ()
 
     def row_numbers(self) -> Indices | None:
         """For each row of A and then of G, its index among the two-sided rows."""

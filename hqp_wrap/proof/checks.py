@@ -106,6 +106,11 @@ class Checks:
                 return measured
         return self._measured(sums, self._equilibrated(sums, scale.gauge))
 
+    def violation(self, x: Vector) -> float:
+        """The relative error of x in the rows and bounds."""
+        point = Point(x, np.zeros(self.data.b.size), np.zeros(self.data.h.size), np.zeros(x.size))
+        return self.solution(point, clip=False).residuals.primal
+
     def _sums(self, point: Point, clip: bool) -> _Sums:
         q, limits = self.data.q, self.limits
         n, m = q.size, point.y.size

@@ -15,11 +15,10 @@ from hqp_wrap import ProblemError, as_problem, conflict, conflicts, relax, solve
 from tests import tools
 
 HAS_HANDLES = int(pulp.__version__.split(".")[0]) >= 4
-BUILDERS = [tools.in_cvxpy, tools.in_pyomo, tools.in_pulp, tools.in_linopy, tools.in_highs]
 DEMAND = [5.0, 12.0, 7.0]
 
 
-@pytest.mark.parametrize("build", BUILDERS)
+@pytest.mark.parametrize("build", tools.BUILDERS)
 @pytest.mark.parametrize("seed", range(6))
 def test_the_optimum_is_that_of_the_matrices(build, seed):
     model = tools.random_model(
@@ -106,8 +105,7 @@ def test_pulp_integers_ordered_sets_and_a_model_that_is_gone():
         m += x + on >= 6
         return m, x
 
-    with pytest.raises(ProblemError, match=r"integer variables \(on\)"):
-        solve(built()[0])
+    assert as_problem(built()[0]).integers.sum() == 1
     problem = as_problem(built()[0], relax_integers=True)
     gc.collect()
     row, *bounds = conflict(problem).members
@@ -141,8 +139,7 @@ def test_pyomo_fixed_variables_ranges_blocks_and_inactive_parts():
     x.setub(2)
     assert {member.name for member in conflict(m).members} == {plant.band.name, x.name, "on"}
     m.on.unfix()
-    with pytest.raises(ProblemError, match=r"integer variables \(on\)"):
-        solve(m)
+    assert solve(m).objective == pytest.approx(-29)
     assert solve(as_problem(m, relax_integers=True)).objective == pytest.approx(-21.5)
     m.off.activate()
     with pytest.raises(ProblemError, match="off is not linear"):
@@ -166,7 +163,6 @@ def test_cvxpy_atoms_matrices_and_refusals():
     for bad, name in (
         (cp.Problem(cp.Minimize(0), [t >= 0, cp.norm2(X[0]) <= 1]), r"constraints\[1\]"),
         (cp.Problem(cp.Minimize(cp.exp(t))), "the objective"),
-        (cp.Problem(cp.Minimize(cp.Variable(name="k", integer=True))), r"integer variables \(k\)"),
         (cp.Problem(cp.Minimize(t), [t >= cp.Parameter(name="p")]), "p has no value"),
     ):
         with pytest.raises(ProblemError, match=name):
@@ -183,8 +179,7 @@ def test_linopy_masks_and_coordinates():
     m.add_constraints(flow.sum("bus") >= 2, name="load")
     assert [member.name for member in conflict(m).members] == ["load[0]", "flow[n, 0]"]
     m.add_variables(binary=True, name="open")
-    with pytest.raises(ProblemError, match="open"):
-        solve(m)
+    assert as_problem(m).integers.tolist() == [False, False, False, True]
 
 
 def test_something_else_is_told_what_is_taken():

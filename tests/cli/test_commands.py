@@ -141,7 +141,7 @@ def test_a_long_conflict_is_summarised(hqp, write):
     rows = "".join(f" step{k}: x{k + 1} - x{k} >= 1\n" for k in range(60))
     path = write("chain.lp", f"Minimize\n obj: x0\nSubject To\n{rows}Bounds\n x60 <= 59.5\nEnd\n")
     out = hqp("explain", path)[1]
-    assert "60  inequalities  step0…59" in out and len(out.splitlines()) < 45
+    assert "60 inequalities  step0…59" in out and len(out.splitlines()) < 45
     assert hqp("explain", path, "--all")[1].count("step") == 60
 
 
@@ -186,16 +186,14 @@ def test_several_conflicts_and_what_may_be_mended(hqp, write):
     assert hqp("explain", path, "--conflicts", 0)[0] == hqp("explain", path, "--soft", "zz")[0] == 2
 
 
-def test_an_integer_model_is_explained_by_its_relaxation(hqp, write):
+def test_an_integer_model_is_explained_by_its_relaxation_first(hqp, write):
     integer = TWO_FAULTS.replace("End", "General\n x\nEnd")
     code, out, _ = hqp("explain", write("no.lp", integer))
     assert code == 3 and "relaxation is infeasible" in out
     maybe = write("maybe.lp", integer.replace("<= 1", "<= 9"))
     code, out, _ = hqp("explain", maybe, "--json")
-    assert (
-        code == 5 and strict(out)["status"] == "undecided" and "integer" in strict(out)["message"]
-    )
-    assert hqp("explain", maybe, "--relax-integers")[0] == 0
+    assert code == 0 and strict(out)["status"] == "feasible"
+    assert "relaxation is feasible" in hqp("explain", maybe, "--relax-integers")[1]
 
 
 def test_ctrl_c_keeps_what_has_been_proved(hqp, monkeypatch, tmp_path):

@@ -157,3 +157,38 @@ def test_a_solver_mends_as_relax_does_and_keeps_its_problem(backend, wishes):
         assert_proved(kept.problem, kept.result, "optimal")
         kept.problem.ub[:] = 99
         assert solver.solve().status == ("optimal" if speed < 1 else "infeasible")
+
+
+def two_lines():
+    """Two hours on each of two lines, rated 10 and 100."""
+    names = ["a[0]", "a[1]", "b[0]", "b[1]"]
+    return Problem(
+        None,
+        np.zeros(4),
+        np.eye(4),
+        [10, 10, 100, 100],
+        [[1, 0, 1, 0], [0, 1, 0, 1]],
+        [113, 115],
+        lb=0,
+        inequality_names=names,
+    )
+
+
+@pytest.mark.parametrize("norm", [1, 2])
+def test_a_group_moves_by_one_amount_and_is_priced_once(norm):
+    mend = relax(two_lines(), groups={"line a": "a", "line b": "b"}, soft="line a", norm=norm)
+    assert mend.groups == {"line a": pytest.approx(5, rel=1e-5)} and mend.distance == pytest.approx(
+        5, rel=1e-5
+    )
+    assert [change.after for change in mend.changes] == pytest.approx([15, 15], rel=1e-5)
+
+
+def test_relative_weights_and_what_is_hard():
+    mend = relax(two_lines(), weights="relative", hard="A")
+    assert [(change.name, change.after) for change in mend.changes] == [
+        ("b[0]", 103),
+        ("b[1]", 105),
+    ]
+    assert mend.distance == pytest.approx(0.08)
+    assert relax(two_lines(), hard=["A", "G", "signs"]).distance == np.inf
+    assert relax(two_lines(), soft=["ub", "a"]).distance == pytest.approx(8)

@@ -63,7 +63,6 @@ def test_ranges_free_format_and_names_with_spaces(write):
         (gzip.compress(b"\n" * 10**7 + MPS.encode()), "nearly all are blank"),
         (b"PK\x03\x04 and no more", "truncated"),
         (b"MATLAB 5.0 MAT-file", "truncated"),
-        ("Minimize\nEnd\n", "no variables"),
         (MPS.replace("RANGES", "RANGERS"), "line 15: 'RANGERS' is not a known MPS section"),
         (MPS.replace("3.0", "3,5"), "3,5"),
         (MPS.replace("total", "to al").replace("3.0", "3,5"), "line 14: '3,5' is not a number"),
@@ -85,10 +84,9 @@ def test_missing_file_and_folder(tmp_path):
             read(path)
 
 
-def test_integers_need_permission(write):
+def test_integers_are_kept_unless_relaxed(write):
     path = write("mixed.lp", LP.replace("End", "General\n x\nEnd"))
-    with pytest.raises(ProblemError, match=r"1 integer variables \(x\)"):
-        read(path)
+    assert read(path).integers.sum() == 1
     assert solve(read(path, relax_integers=True)).objective == pytest.approx(OPTIMUM)
 
 

@@ -112,3 +112,15 @@ def test_method_is_passed_on(method):
     problem = cp.Problem(cp.Minimize(cp.square(x)), [x >= 2])
     assert problem.solve(solver=HQP(), method=method) == pytest.approx(4)
     assert problem.solver_stats.extra_stats.attempts[0].method == np.ravel(method)[0]
+
+
+def test_integers():
+    k, on = cp.Variable(2, integer=True), cp.Variable(boolean=True)
+    model = cp.Problem(
+        cp.Minimize(cp.sum_squares(k - [1.4, 2.6]) + 0.1 * on), [cp.sum(k) <= 3 + 5 * on]
+    )
+    assert model.solve(solver=HQP()) == pytest.approx(0.42) and model.status == "optimal"
+    assert k.value.tolist() == [1, 3] and on.value == 1
+    odd = cp.Problem(cp.Minimize(0), [on >= 0, 6 * k[0] + 4 * k[1] == 15])
+    odd.solve(solver=HQP())
+    assert odd.status == "infeasible" and [c.id for c in conflict(odd)] == [odd.constraints[1].id]

@@ -181,3 +181,25 @@ def test_blocks_from_another_split_of_the_same_rows():
     np.testing.assert_allclose(solver.solve().row_multipliers, [0, 4], atol=1e-6)
     with pytest.raises(ProblemError, match="from_osqp"):
         Solver(Problem(np.eye(1), [0])).update(l=[0])
+
+
+def test_max_iter_bounds_all_attempts_together():
+    rng, solver = np.random.default_rng(0), OSQP(algebra="builtin")
+    rows = sp.csc_matrix(rng.normal(size=(60, 30)))
+    solver.setup(
+        sp.identity(30, format="csc"),
+        9 * rng.normal(size=30),
+        rows,
+        -np.ones(60),
+        np.ones(60),
+        max_iter=7,
+    )
+    info = solver.solve().info
+    assert (info.iter, info.status_val) == (7, solver.constant("OSQP_MAX_ITER_REACHED"))
+    assert (solver.settings.max_iter, solver.algebra, solver.solver_type) == (
+        7,
+        "builtin",
+        "direct",
+    )
+    solver.update_settings(max_iter=4000)
+    assert solver.solve().info.status == "solved"

@@ -107,3 +107,12 @@ def test_least_squares(storage):
     expected = qpsolvers.solve_ls(R, s, *ROW, lb=np.zeros(3), W=W, solver="daqp")
     found = ours.solve_ls(storage(R), s, *ROW, lb=np.zeros(3), W=storage(W))
     np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+def test_it_raises_where_qpsolvers_does():
+    with pytest.raises(qpsolvers.NoSolverSelected):
+        ours.solve_qp(np.eye(2), Q[:2], solver=None)
+    flat, q = np.diag([1.0, 0.0]), np.ones(2)
+    with pytest.raises(qpsolvers.ProblemError, match="unbounded"):
+        ours.solve_qp(flat, q, solver="quadprog")
+    assert ours.solve_qp(flat, q, solver="osqp") is None and ours.last_result().ray is not None

@@ -62,3 +62,10 @@ def test_the_message_gives_the_size_the_variables_and_a_remedy_that_works(n):
     assert f"v{n - 1}" in str(info.value) and f"v{n - 2}" in str(info.value)
     shift = float(re.search(r"add (\S+) to", str(info.value))[1])
     assert shift < 0.002 and solve(P + shift * sp.identity(n), np.ones(n)).status == "optimal"
+
+
+@pytest.mark.parametrize("stored_as", ["f4", "f8"])
+def test_a_covariance_that_is_singular_in_single_precision(stored_as):
+    days = (np.random.default_rng(1).normal(size=(8, 40)) * 0.01).astype("f4")
+    result = solve((days.T @ days).astype(stored_as), np.zeros(40), A=np.ones(40), b=[1], lb=0)
+    assert result.status == "optimal" and abs(result.objective) < 1e-8

@@ -1,0 +1,148 @@
+"""A cvxpy model through its own reductions, with each row traced back to its constraint."""
+
+from typing import Any
+
+import cvxpy
+import numpy as np
+import scipy.sparse as sp
+from cvxpy import settings as keys
+from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
+from cvxpy.reductions.solution import Solution
+from cvxpy.reductions.solvers import utilities
+from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
+
+from ..errors import ProblemError
+from ..model.blocks import Blocks
+from ..problem import BLOCKS
+
+
+class Compiler(QpSolver):
+    """The least that cvxpy needs to compile a QP for us."""
+
+    MIP_CAPABLE = True
+    BOUNDED_VARIABLES = True
+
+    def name(self) -> str:
+        return "HQP"
+
+    def import_solver(self) -> None:
+        """There is nothing more to import."""
+
+    def cite(self, data: Any) -> str:
+        return (
+            "@inproceedings{raghunathan2021homogeneous, author={Raghunathan, Arvind U.}, "
+            "title={Homogeneous Formulation of Convex Quadratic Programs for Infeasibility "
+            "Detection}, booktitle={CDC}, year={2021}, doi={10.1109/CDC45484.2021.9682847}}"
+        )
+
+    def solve_via_data(self, *arguments: Any, **keywords: Any) -> Any:
+        raise cvxpy.SolverError("this only compiles; hqp_wrap.integrations.cvxpy.HQP solves")
+
+    def invert(self, found: Any, inverse_data: Any) -> Any:
+        """From an optimum of the compiled problem, with `objective`, `x`, `y` and `z`."""
+        value = found.objective + inverse_data[keys.OFFSET]
+        duals = {} if found.y is None else self.duals(found, inverse_data)
+        return Solution(keys.OPTIMAL, value, {inverse_data[self.VAR_ID]: found.x}, duals, {})
+
+    def duals(self, source: Any, inverse_data: Any) -> dict[int, Any]:
+        duals, extract = dict[int, Any](), utilities.extract_dual_value
+        for values, kind in ((source.y, self.EQ_CONSTR), (source.z, self.NEQ_CONSTR)):
+            duals |= utilities.get_dual_values(values, extract, inverse_data[kind])
+        return duals
+
+
+def blocks_of(data: Any) -> dict[str, Any]:
+    n, P = data[keys.Q].size, data[keys.P]
+    lb, ub = data.get(keys.LOWER_BOUNDS), data.get(keys.UPPER_BOUNDS)
+    values = (
+        *((P + P.T) / 2, data[keys.Q], data[keys.F], data[keys.G], data[keys.A], data[keys.B]),
+        *(np.full(n, -np.inf) if lb is None else lb, np.full(n, np.inf) if ub is None else ub),
+    )
+    return {block: value.copy() for block, value in zip(BLOCKS, values, strict=True)}
+
+
+def integers_of(data: Any, blocks: dict[str, Any]) -> list[int]:
+    """The booleans among them get their bounds in `blocks`."""
+    binary = [int(np.ravel(j)[0]) for j in data.get(keys.BOOL_IDX, ())]
+    blocks["lb"][binary] = np.maximum(blocks["lb"][binary], 0)
+    blocks["ub"][binary] = np.minimum(blocks["ub"][binary], 1)
+    return binary + [int(np.ravel(j)[0]) for j in data.get(keys.INT_IDX, ())]
+
+
+class Compiled:
+    """The minimisation of `cost`. Its rows are those of A, then those of G.
+
+    `pieces` has, for each run of rows: the place of its constraint, or None for the objective;
+    whether it is that constraint itself, and not an atom's definition; and its length.
+    """
+
+    def __init__(self, cost: Any, constraints: list[Any]) -> None:
+        self._model = cvxpy.Problem(cvxpy.Minimize(cost), constraints)
+        try:
+            plain, self._inverse = Dcp2Cone(quad_obj=True).apply(self._model)
+            with np.errstate(invalid="ignore"):  # it multiplies infinite bounds by zeros
+                compiled = plain.get_problem_data(solver=Compiler(), ignore_dpp=True)
+        except (cvxpy.SolverError, ValueError, NotImplementedError) as error:
+            raise ProblemError(f"cvxpy cannot compile the model to a QP: {error}") from error
+        self._data, self._chain, self._steps = compiled
+        blocks = blocks_of(self._data)
+        self.integers = integers_of(self._data, blocks)
+        self.blocks = Blocks(**blocks)
+        self.matrix = sp.vstack([self.blocks.A, self.blocks.G], "csc")
+        self.constant = float(self._steps[-1][keys.OFFSET])
+        owners, last = self._owners(plain), self._steps[-1]
+        self.pieces = [
+            (*owners.get(piece.id, (None, False)), piece.size)
+            for piece in (*last[Compiler.EQ_CONSTR], *last[Compiler.NEQ_CONSTR])
+        ]
+
+    def columns(self) -> tuple[list[Any], list[str]]:
+        """Each one's variable and name. Those that cvxpy added have no variable."""
+        own = {variable.id: variable for variable in self._model.variables()}
+        for step in self._steps:  # a variable with attributes may have been replaced
+            if isinstance(step, tuple) and step and isinstance(step[0], dict):
+                own |= {new.id: own[old] for old, new in step[0].items() if old in own}
+        n, program = self.blocks.q.size, self._data[keys.PARAM_PROB]
+        sources, names = list[Any]([None] * n), [""] * n
+        for variable in program.variables:
+            start, source = program.var_id_to_col[variable.id], own.get(variable.id)
+            like = source if source is not None and source.size == variable.size else variable
+            sources[start : start + variable.size] = [source] * variable.size
+            label = f"auxiliary{start}" if source is None else source.name()
+            names[start : start + variable.size] = element_names(label, like.shape)
+        return sources, names
+
+    def solution(self, found: Any) -> Any:
+        """What `unpack` takes, from what `Compiler.invert` takes."""
+        return Dcp2Cone(quad_obj=True).invert(self._chain.invert(found, self._steps), self._inverse)
+
+    def _owners(self, plain: Any) -> dict[int, tuple[int | None, bool]]:
+        """The rows of a constraint's atoms come just before it, and the objective's first."""
+        goal, constraints = cvxpy.Problem(self._model.objective), self._model.constraints
+        of_objective = len(Dcp2Cone(quad_obj=True).apply(goal)[0].constraints)
+        owners, k = dict[int, tuple[int | None, bool]](), 0
+        for place, constraint in enumerate(plain.constraints):
+            identity, is_later = constraint.id, place >= of_objective
+            is_own = is_later and identity == self._inverse.cons_id_map[constraints[k].id]
+            for step in self._steps[:-1]:  # each reduction may give it a new id
+                identity = getattr(step, "cons_id_map", {}).get(identity, identity)
+            owners.setdefault(identity, (k if is_later else None, is_own))
+            k += is_own
+        return owners
+
+
+def element_names(label: str, shape: tuple[int, ...]) -> list[str]:
+    """cvxpy flattens by columns."""
+    if len(shape) < 2:
+        return [f"{label}[{k}]" for k in range(shape[0])] if shape else [label]
+    names = [f"{label}[{k}" for k in range(shape[0])]
+    for axis, size in enumerate(shape[1:], 2):
+        ends = [f", {k}{']' * (axis == len(shape))}" for k in range(size)]
+        names = [name + end for end in ends for name in names]
+    return names
+
+
+def reads_at_least(constraint: Any) -> bool:
+    """cvxpy turns `x >= 1` into `1 <= x`."""
+    kind = type(constraint).__name__
+    return kind == "NonNeg" or (kind == "Inequality" and constraint.args[0].is_constant())

@@ -1,0 +1,95 @@
+"""Putting parameters and a solution into a cvxpy model. New limits make a new model."""
+
+from contextlib import ExitStack
+from types import SimpleNamespace
+from typing import Any
+
+import cvxpy
+import numpy as np
+
+from ..errors import ProblemError
+from ..linalg.matrices import Vector
+from ..model.origin import Origin
+from ..problem import Problem
+from .cvxpy_compiling import Compiled, reads_at_least
+from .edit import Edit, Solved
+from .from_cvxpy import SIGNED, cost_of, flips_of, limits_of
+
+
+def write(model: Any, problem: Problem, origin: Origin, edit: Edit, undo: ExitStack) -> Any:
+    ours = {parameter.id: parameter for parameter in model.parameters()}
+    values: dict[int, Vector] = {}
+    for parameter, place, value in edit.settings:
+        if parameter.id not in ours:
+            raise ProblemError(f"the model has no parameter {parameter.name()}")
+        if parameter.id not in values:
+            values[parameter.id] = np.ravel(parameter.value, "F").astype(float)
+        values[parameter.id][place] = value
+    for key, new in values.items():
+        undo.callback(setattr, ours[key], "value", ours[key].value)
+        ours[key].value = new.reshape(ours[key].shape, order="F")
+    replaced: dict[int, Any] = {}
+    mended = model
+    if edit.rows or edit.variables:
+        replaced = _with_new_bounds(origin, edit)
+        moves = _by_source(origin.row, edit.sides, skip=set(origin.auxiliary_rows))
+        constraints = [_moved(c, moves.get(id(c)), replaced) for c in model.constraints]
+        goal = model.objective.tree_copy(replaced) if replaced else model.objective
+        mended = cvxpy.Problem(goal, constraints)
+    if edit.solved and model.variables():
+        _write_solution(mended, edit.solved)
+        for variable in model.variables():
+            if id(variable) in replaced:
+                variable.save_value(replaced[id(variable)].value)
+    return mended
+
+
+def _by_source(source: Any, moves: Vector, skip: set[int]) -> dict[int, Vector]:
+    """The moves of each of the tool's objects that has any."""
+    found: dict[int, list[float]] = {}
+    for k, move in enumerate(moves.tolist()):
+        if k not in skip:
+            found.setdefault(id(source(k)), []).append(move)
+    return {key: np.array(part) for key, part in found.items() if any(part)}
+
+
+def _with_new_bounds(origin: Origin, edit: Edit) -> dict[int, Any]:
+    """A variable's attributes cannot be changed, so a new one takes its name and its place."""
+    down, up = (_by_source(origin.variable, moves, set()) for moves in (edit.lb, edit.ub))
+    replaced = {}
+    for key, old in {id(v): v for v in map(origin.variable, edit.variables)}.items():
+        low, high = limits_of(old)
+        kept = {name: value for name, value in old.attributes.items() if name not in SIGNED}
+        moved = low + down.get(key, 0.0), high + up.get(key, 0.0)
+        kept["bounds"] = [side.reshape(old.shape, order="F") for side in moved]
+        replaced[key] = cvxpy.Variable(old.shape, old.name(), **kept)
+    return replaced
+
+
+def _moved(constraint: Any, moves: Vector | None, replaced: dict[int, Any]) -> Any:
+    if moves is None and not any(id(variable) in replaced for variable in constraint.variables()):
+        return constraint
+    sides = [side.tree_copy(replaced) for side in constraint.args]
+    if moves is not None:
+        by = moves.reshape(constraint.shape, order="F")
+        place = 0 if reads_at_least(constraint) else -1
+        limit, by = sides[place], by if sides[1:] else -by
+        is_number = limit.is_constant() and not limit.parameters()
+        sides[place] = cvxpy.Constant(limit.value + by) if is_number else limit + by
+    new = type(constraint)(*sides)
+    return new.set_label(constraint.label) if getattr(constraint, "label", None) else new
+
+
+def _write_solution(model: Any, solved: Solved) -> None:
+    compiled = Compiled(cost_of(model), model.constraints)
+    sign = -1.0 if isinstance(model.objective, cvxpy.Maximize) else 1.0
+    found = SimpleNamespace(
+        objective=sign * solved.objective - compiled.constant, x=solved.x, y=None
+    )
+    if solved.row_duals is not None:
+        multipliers = 0.0 - sign * solved.row_duals * flips_of(compiled, model.constraints)
+        found.y, found.z = np.split(multipliers, [compiled.blocks.b.size])
+    solution = compiled.solution(found)
+    solution.opt_val = solved.objective
+    solution.status = cvxpy.OPTIMAL if solved.is_optimal else cvxpy.OPTIMAL_INACCURATE
+    model.unpack(solution)

@@ -1,0 +1,104 @@
+"""Putting a solution or a mend back into the model that it came from."""
+
+from contextlib import ExitStack
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from ..adapters import as_problem, tool_of
+from ..adapters.edit import Edit, Solved
+from ..backends.silence import warnings_muted
+from ..errors import ProblemError
+from ..linalg import matrices as mx
+from ..linalg.matrices import Vector
+from ..model.blocks import Blocks
+from ..model.constraints import Constraints, Member
+from ..problem import Problem
+from ..proof.checks import Checks
+from ..result import Result, Status
+from .relaxation import Relaxation
+
+_FITS = 1e-2  # a violation above this shows another model, and not a loose `tol`
+
+
+def apply(answer: Result | Relaxation, model: Any) -> Any:
+    """Put a solution, or a mend and its solution, into a model; wholly or not at all.
+
+    It takes a model of cvxpy, Pyomo, PuLP, linopy or highspy, and returns it. cvxpy's constraints
+    and variables cannot be changed, so a mend that moves their limits returns a new model.
+    """
+    if (tool := tool_of(model)) is None:
+        raise ProblemError(
+            "apply takes a model of cvxpy, Pyomo, PuLP, linopy or highspy, not "
+            f"{type(model).__name__}; a mend's `problem` is the mended Problem"
+        )
+    with warnings_muted():  # they were given when the answer was found
+        problem = as_problem(model)
+    if isinstance(answer, Relaxation):
+        edit = _of_mend(answer, problem)
+    elif isinstance(answer, Result):
+        if (solved := _solved(answer, problem)) is None:
+            raise ProblemError(f"the result is {answer.status}, so it has no solution to apply")
+        edit = _edit(problem, np.zeros(Constraints(problem).sides.size), [], solved)
+    else:
+        raise ProblemError(f"expected a Result or a mend, got {type(answer).__name__}")
+    writer = import_module(f"..adapters.into_{tool}", __package__)
+    with ExitStack() as undo:
+        try:
+            changed = writer.write(model, problem, problem._written.origin, edit, undo)
+        except (ValueError, TypeError, AttributeError, KeyError) as error:
+            raise ProblemError(f"nothing was changed, since {tool} refused: {error}") from error
+        undo.pop_all()
+    return changed
+
+
+def _of_mend(mend: Relaxation, problem: Problem) -> Edit:
+    if mend.problem is None:
+        raise ProblemError(f"there is no mend to apply: {mend.message}")
+    constraints, moves = Constraints(problem), _moves(mend, mend.problem)
+    mended = Constraints(mend.problem)
+    is_same = (
+        mend.problem.variable_names == problem.variable_names
+        and mx.equal(mend.problem.G, problem.G)
+        and mx.equal(mend.problem.A, problem.A)
+        and np.allclose(constraints.sides + moves, mended.sides, 1e-12, 1e-12 * mx.largest(moves))
+    )
+    if not is_same:
+        raise ProblemError("the mend is for another model, or this one has changed since")
+    if any(setting.source is None for setting in mend._settings):
+        raise ProblemError("a mend of parameters cannot be applied once it has been pickled")
+    settings = [(setting.source, setting.place, setting.after) for setting in mend._settings]
+    own = moves if mend._own_moves is None else mend._own_moves
+    return _edit(problem, own, settings, _solved(mend.result, mend.problem))
+
+
+def _moves(mend: Relaxation, problem: Problem) -> Vector:
+    constraints = Constraints(problem)
+    moves = np.zeros(constraints.sides.size)
+    for change in mend.changes:
+        sign = -1.0 if change.kind == "lb" else 1.0
+        moves[constraints.number(Member(*change[:3]))] = sign * (change.new - change.old)
+    return moves
+
+
+def _edit(problem: Problem, moves: Vector, settings: list[Any], solved: Solved | None) -> Edit:
+    on_b, on_h, on_lb, on_ub = Constraints(problem).split(moves)
+    assert problem._written.rows is not None
+    sides = problem._written.rows.sides(on_h, on_b)
+    lower, upper = (np.where(np.isfinite(side), side, 0.0) for side in sides)
+    return Edit(lower, upper, 0.0 - on_lb, on_ub, settings, solved)
+
+
+def _solved(result: Result, problem: Problem) -> Solved | None:
+    if result.status not in (Status.OPTIMAL, Status.FEASIBLE) or (x := result.x) is None:
+        return None
+    if x.size != problem.q.size or not Checks.of(Blocks.of(problem)).violation(x) <= _FITS:
+        raise ProblemError("the solution is for another model, or this one has changed since")
+    solved = Solved(x, problem.objective(x), result.status == Status.OPTIMAL, None, None)
+    if result.row_multipliers is None or result.z_box is None:
+        return solved
+    sign = 1.0 if problem.maximize else -1.0
+    return solved._replace(
+        row_duals=sign * result.row_multipliers + 0.0, reduced_costs=sign * result.z_box + 0.0
+    )

@@ -1,0 +1,1 @@
+"""Models with integer variables. HiGHS searches, and a checked tree is the proof."""

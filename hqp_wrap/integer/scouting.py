@@ -1,0 +1,78 @@
+"""HiGHS's integer solver. What it says is a hint about what to prove."""
+
+from collections.abc import Callable
+from math import inf
+from time import perf_counter
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from ..backends.conversions import sparse_rows, two_sided
+from ..backends.highs import highs_model
+from ..backends.protocol import FAILED, INFEASIBLE, LIMIT, SOLVED
+from ..linalg import matrices as mx
+from ..linalg.matrices import Vector
+from ..model.blocks import Blocks
+from ..model.deadline import Deadline
+from ..problem import Problem
+from ..result import Attempt, Status
+
+_STATUSES = {
+    "kOptimal": SOLVED,
+    "kInfeasible": INFEASIBLE,
+    "kTimeLimit": LIMIT,
+    "kSolutionLimit": LIMIT,
+}
+_CLAIMS = {SOLVED: Status.OPTIMAL, INFEASIBLE: Status.INFEASIBLE}
+_BRIEF = {"mip_max_nodes": 50}
+_LEAST_NODES, _MOST_NODES, _WORK = 200, 200_000, 1e9  # the last is nodes times nonzeros
+
+
+class Report(NamedTuple):
+    attempt: Attempt
+    x: Vector | None
+
+    @property
+    def says_infeasible(self) -> bool:
+        return self.attempt.status == INFEASIBLE
+
+
+def scout(
+    problem: Problem,
+    deadline: Deadline,
+    gap: float | None = None,
+    on_point: Callable[[Vector], object] | None = None,
+    presolve: bool = True,
+    is_brief: bool = False,
+) -> Report:
+    """For a point within the relative `gap` of the best by q'x; or, with none, for any point."""
+    start, n = perf_counter(), problem.q.size
+    q = np.zeros(n) if gap is None else problem.q / min(mx.largest(problem.q) or 1.0, 1.0)
+    data = Blocks.of(problem)._replace(P=mx.zeros((n, n), dense=False), q=q)
+    rows, highs = sparse_rows(data), highspy.Highs()
+    options = {
+        "output_flag": False,
+        "time_limit": deadline.time_limit or inf,
+        "mip_rel_gap": gap or 0.0,
+        "mip_abs_gap": gap or 0.0,
+        "mip_max_nodes": int(np.clip(_WORK / (1 + rows.nnz), _LEAST_NODES, _MOST_NODES)),
+        "presolve": "choose" if presolve else "off",
+    }
+    for key, value in (options | (_BRIEF if is_brief else {})).items():
+        highs.setOptionValue(key, value)
+    highs.passModel(highs_model(data, rows, *two_sided(data)))
+    highs.changeColsIntegrality(n, np.arange(n, dtype=np.int32), problem.integers.astype(np.uint8))
+    if on_point is not None:
+        highs.cbMipImprovingSolution.subscribe(
+            lambda e: on_point(np.array(e.data_out.mip_solution))
+        )
+    highs.run()
+    claim, found, counts = highs.getModelStatus(), highs.getSolution(), highs.getInfo()
+    status = _STATUSES.get(claim.name, FAILED)
+    iterations, seconds = max(counts.simplex_iteration_count, 0), perf_counter() - start
+    attempt = Attempt("highs", "direct", "integer search", status, iterations, seconds)
+    attempt.claim = _CLAIMS.get(status, Status.UNDECIDED)
+    attempt.message = highs.modelStatusToString(claim).replace("Solution limit", "Node limit")
+    x = np.array(found.col_value) if found.value_valid else None
+    return Report(attempt, x)

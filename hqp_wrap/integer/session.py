@@ -1,0 +1,63 @@
+"""An integer problem that changes, and what one step leaves for the next."""
+
+from collections import deque
+
+import numpy as np
+
+from ..engine.session import Session
+from ..engine.worker import Send
+from ..linalg import matrices as mx
+from ..linalg.matrices import Vector
+from ..model.deadline import Deadline
+from ..model.settings import Settings
+from ..problem import Problem, has_integers
+from ..result import Result, Status, Tree
+from .refuting import EFFORT
+from .solving import Solve
+
+_SAVED_CERTIFICATES = 256
+_MOST_TO_RUN_HERE = 5000  # nonzeros; on more, HiGHS's presolve and cuts can be slow to stop
+
+
+class IntegerSession(Session):
+    """`start` is a point to try first. `effort` bounds the search for a bound on the optimum."""
+
+    def __init__(self, problem: Problem, settings: Settings, effort: float = EFFORT) -> None:
+        super().__init__(problem, settings)
+        self._relaxation, self._effort = Session(problem, settings), effort
+        self._saved: deque[Vector] = deque(maxlen=_SAVED_CERTIFICATES)
+        self._tree: Tree | None = None
+        self._shape = (0, 0)
+        self.start: Vector | None = None
+
+    def solve_here(
+        self, deadline: Deadline, keep: Send | None = None, once: bool = False
+    ) -> Result:
+        self.examine()
+        if self._shape != (shape := (self.data.b.size, self.data.h.size)):
+            self._shape, self._tree = shape, None
+            self._saved.clear()
+        with np.errstate(all="ignore"):
+            solve = Solve(self.problem, self._relaxation, self._saved, deadline, keep)
+            result = solve.run(self.start, self._tree, self._effort)
+        self.start = self.start if result.x is None else result.x.copy()
+        if result.status == Status.INFEASIBLE and result.certificate is None:
+            self._tree = result.tree
+        return result
+
+    def may_overrun(self, deadline: Deadline) -> bool:
+        if not isinstance(self.settings.backend, str | None):
+            return False
+        return super().may_overrun(deadline) or is_slow_to_stop(self.problem, deadline)
+
+
+def is_slow_to_stop(problem: Problem, deadline: Deadline) -> bool:
+    """HiGHS's integer solver does not give way to Ctrl-C, and looks at its clock seldom."""
+    if not has_integers(problem):
+        return False
+    nonzeros = sum(np.count_nonzero(mx.stored(block)) for block in (problem.A, problem.G))
+    return deadline.interruptible or (deadline.limited and bool(nonzeros > _MOST_TO_RUN_HERE))
+
+
+def session_for(problem: Problem, settings: Settings) -> Session:
+    return (IntegerSession if has_integers(problem) else Session)(problem, settings)

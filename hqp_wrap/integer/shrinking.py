@@ -1,0 +1,234 @@
+"""From an integer problem with no point to a conflict: HiGHS tries deletions, and a tree proves.
+
+The bounds of a variable that stays integer always hold, and are not members.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ..linalg.matrices import Indices, Mask, Vector
+from ..model.constraints import GIVEN, Constraints
+from ..model.deadline import Deadline
+from ..model.settings import Settings
+from ..problem import changed
+from ..result import Tree
+from .checking import BadTree
+from .parts import Part, Refuted, by_nearness
+from .points import Points
+from .refuting import EFFORT, GLANCE, SHORT_EFFORT, refute
+from .scouting import scout
+from .sums import useful_sums
+
+LARGE = 1500  # rows; a larger problem is first narrowed by halves
+_NARROW_ENOUGH, _HALF = 100, 0.55  # the halves overlap
+_FIRST_EFFORT = EFFORT / 6
+_FEW_INTEGERS = (
+    24  # with more, a variable stays integer if the tree splits on it or its bounds count
+)
+
+
+class Core(NamedTuple):
+    """Constraints with no integer point: by a checked tree, or by HiGHS's word if there is none."""
+
+    numbers: Indices
+    needed: frozenset[int]
+    integers: Indices
+    tree: Tree | None
+
+
+class Shrinker:
+    """A unit is what is removed at once: one constraint, or a group. `keep` gets each better Core.
+
+    `point` is a checked one for all that is active, if one turns up.
+    """
+
+    def __init__(
+        self,
+        constraints: Constraints,
+        units: Indices,
+        active: Mask,
+        settings: Settings,
+        deadline: Deadline,
+        keep: Callable[[Core], None] = lambda _: None,
+    ) -> None:
+        self._constraints, self._units, self._active = constraints, units, active
+        self._settings, self._deadline, self._keep = settings, deadline, keep
+        self._kept, self._whole = active, constraints.problem.integers
+        self._needed, self._presolve = set[int](), True
+        self._is_proved = False  # whether `proof` is for what is now kept
+        self._was_misled = False  # what is kept has a point after all
+        self.proof: Refuted | None = None
+        self.point: Vector | None = None
+
+    def glance(self) -> bool:
+        """A short search of our own, which sees at once some things that HiGHS never does."""
+        if np.count_nonzero(self._kept[: self._constraints.first_bound]) > LARGE:
+            return False
+        has_sums = useful_sums(Part(self._constraints, self._kept, self._whole).problem).shape[0]
+        return self._prove(SHORT_EFFORT if has_sums else GLANCE)
+
+    def decide(self) -> bool:
+        """Whether there is thought to be no point. If not, there is one, or it is undecided."""
+        if self.glance() or self.point is not None:
+            return self.point is None
+        if (found := self._has_point(self._kept, self._whole)) is None:
+            return self._prove(EFFORT)
+        return not found
+
+    def prove(self, irreducible: bool) -> None:
+        """Once there is thought to be no point. Unless `irreducible`, the first tree will do."""
+        if not self._is_proved:
+            self._narrow()
+            self._report()
+            self._prove(_FIRST_EFFORT)
+        for presolve in (True, False):  # HiGHS's presolve has called feasible models infeasible
+            if self.point is not None or (self._is_proved and not irreducible):
+                return
+            if self._was_misled:
+                self._start_again()
+            self._presolve = presolve
+            self._filter()
+            if irreducible and self._drop_integrality():
+                self._filter()
+            if self._is_proved or self._prove(EFFORT) or not self._was_misled:
+                return
+
+    def _prove(self, effort: float) -> bool:
+        part = Part(self._constraints, self._kept, self._whole)
+        found = refute(part.problem, self._settings, self._deadline, effort)
+        if isinstance(found, Tree):
+            with suppress(BadTree):
+                self.proof = part.refuted(found, self._settings.tol, self._deadline)
+                self._kept, self._whole = self.proof.usage > 0, self.proof.whole
+                self._is_proved = True
+                self._report()
+        elif found is not None:
+            self._was_misled = True
+            self._note_point(part, found, self._kept, self._whole)
+        return self._is_proved
+
+    def _start_again(self) -> None:
+        self._needed, self._was_misled, self._is_proved = set(), False, self.proof is not None
+        self._kept = self.proof.usage > 0 if self.proof else self._active
+        self._whole = self.proof.whole if self.proof else self._constraints.problem.integers
+
+    def _narrow(self) -> None:
+        """Keeps the half that has no point, for as long as one of them has none."""
+        rows = np.flatnonzero(self._kept[: self._constraints.first_bound])
+        rows = by_nearness(self._constraints, rows) if rows.size > LARGE else rows[:0]
+        while rows.size > _NARROW_ENOUGH and not self._deadline.expired:
+            size = int(_HALF * rows.size)
+            for half in (rows[:size], rows[-size:]):
+                kept = self._kept.copy()
+                kept[np.setdiff1d(rows, half)] = False
+                part = Part(self._constraints, kept, self._whole)
+                if scout(part.problem, self._deadline, is_brief=True).says_infeasible:
+                    self._kept, rows = kept, half
+                    break
+            else:
+                return
+
+    def _filter(self) -> None:
+        """A deletion filter that removes ever larger batches while that keeps working."""
+        doubtful, batch = set[int](), 1
+        while not self._deadline.expired:
+            live = self._live_units()
+            removed = [unit for unit in live if unit not in self._needed and unit not in doubtful][
+                :batch
+            ]
+            if not removed:
+                return
+            rest = self._with_units([unit for unit in live if unit not in removed], self._whole)
+            found = self._has_point(rest, self._whole)
+            if found is False:
+                self._kept, self._is_proved, batch = rest, False, 2 * len(removed)
+            elif len(removed) > 1:
+                batch = len(removed) // 2
+            else:
+                (self._needed if found else doubtful).update(removed)
+                batch = 1
+            self._report()
+
+    def _drop_integrality(self) -> bool:
+        """Whether any could go. The bounds of such a variable become members."""
+        before, kept = self._whole, self._with_units(self._live_units(), self._whole)
+        candidates = np.flatnonzero(self._whole & self._in_use())
+        for j in candidates if 1 < candidates.size <= _FEW_INTEGERS else ():
+            whole = self._whole & (np.arange(before.size) != j)
+            if not self._deadline.expired and self._has_point(kept, whole) is False:
+                self._kept, self._whole, self._is_proved = kept, whole, False
+        return self._whole is not before
+
+    def _has_point(self, kept: Mask, whole: Mask) -> bool | None:
+        """True by a checked point, false by HiGHS's word, and None if there is neither."""
+        part, settings, deadline = (
+            Part(self._constraints, kept, whole),
+            self._settings,
+            self._deadline,
+        )
+        found: Tree | Vector | None = None
+        if self.proof is not None and self.proof.tree.sums.shape[0]:  # HiGHS splits on no sums
+            found = refute(part.problem, settings, deadline, SHORT_EFFORT)
+        if found is None:
+            report = scout(part.problem, deadline, presolve=self._presolve)
+            if report.x is None:
+                return False if report.says_infeasible else None
+            points = Points(changed(part.problem, q=0 * part.problem.q), settings, deadline)
+            points.offer(report.x)
+            # A point that fails has leant on HiGHS's tolerance, as big-M rows allow.
+            found = (
+                points.best.point.x
+                if points.best
+                else refute(part.problem, settings, deadline, SHORT_EFFORT)
+            )
+        if isinstance(found, np.ndarray):
+            self._note_point(part, found, kept, whole)
+        return None if found is None else not isinstance(found, Tree)
+
+    def _note_point(self, part: Part, x: Vector, kept: Mask, whole: Mask) -> None:
+        problem = self._constraints.problem
+        if np.array_equal(kept, self._active) and np.array_equal(whole, problem.integers):
+            ends = np.ceil(problem.lb), np.floor(problem.ub)
+            self.point = np.where(whole, np.clip(0.0, *ends), np.clip(0.0, problem.lb, problem.ub))
+            self.point[part.variables] = x
+
+    def _in_use(self) -> Mask:
+        """The variables of the kept rows, and those with no value between their bounds."""
+        constraints, problem = self._constraints, self._constraints.problem
+        in_use = np.where(
+            self._whole, np.ceil(problem.lb) > np.floor(problem.ub), problem.lb > problem.ub
+        )
+        in_use[
+            constraints.matrix[np.flatnonzero(self._kept[: constraints.first_bound])].indices
+        ] = True
+        return in_use
+
+    def _members(self) -> Mask:
+        members, is_member = self._kept.copy(), self._in_use() & ~self._whole
+        for bounds in self._constraints.split(members)[2:]:
+            bounds &= is_member
+        return members
+
+    def _live_units(self) -> list[int]:
+        """Rows before bounds, since they are longer to read; and the least used first."""
+        numbers = np.flatnonzero(self._members())
+        usage = self.proof.usage[numbers] if self.proof else numbers
+        order = numbers[np.lexsort((usage, numbers >= self._constraints.first_bound))]
+        return [unit for unit in dict.fromkeys(self._units[order].tolist()) if unit != GIVEN]
+
+    def _with_units(self, units: list[int], whole: Mask) -> Mask:
+        kept = np.isin(self._units, [GIVEN, *units])
+        for bounds in self._constraints.split(kept)[2:]:
+            bounds |= whole
+        return kept & self._active
+
+    def _report(self) -> None:
+        """A proved conflict is never replaced by a smaller one that has only HiGHS's word."""
+        if self._is_proved or self.proof is None:
+            numbers, integers = map(np.flatnonzero, (self._members(), self._whole & self._in_use()))
+            self._keep(
+                Core(numbers, frozenset(self._needed), integers, self.proof and self.proof.tree)
+            )

@@ -1,0 +1,232 @@
+"""One solve of an integer problem: the relaxation, a point, and a tree for the bound."""
+
+from collections import deque
+from collections.abc import Callable
+from math import inf, log
+from time import perf_counter
+
+import numpy as np
+
+from ..backends.protocol import LIMIT, SOLVED
+from ..engine.proving import firm_tol
+from ..engine.session import Session
+from ..engine.supervisor import OUT_OF_TIME
+from ..linalg import matrices as mx
+from ..linalg.matrices import Matrix, Vector
+from ..model.blocks import Blocks
+from ..model.constraints import Constraints
+from ..model.deadline import Deadline
+from ..problem import Problem, changed
+from ..result import Attempt, Result, Status, Tree
+from .checking import BadTree, check_tree
+from .growing import GaveUp, Grower
+from .nodes import EngineNodes, Nodes, SimplexNodes
+from .points import Points, gap_allowed
+from .refuting import SHORT_EFFORT, searchable
+from .scouting import scout
+from .shrinking import Shrinker
+from .sums import step_of, useful_sums
+from .trees import of_certificate, packed, rounded_up
+
+_GROWTH = 8  # times the last round's nodes
+_FIRST_STRIDE = 0.3  # of the gap
+_CHECKING = 0.3  # seconds past the limit, for a tree that has just closed
+
+
+class Solve:
+    """`relaxation` solves the root and a QP's nodes. `saved` has their certificates."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        relaxation: Session,
+        saved: deque[Vector],
+        deadline: Deadline,
+        keep: Callable[[Result], None] | None,
+    ) -> None:
+        self._problem, self._relaxation, self._deadline = problem, relaxation, deadline
+        self._settings, self._keep = relaxation.settings, keep
+        self._is_curved = bool(mx.stored(problem.P).any())
+        self._relaxed = changed(problem, _integers=None)
+        self._engine = EngineNodes(relaxation, self._relaxed, deadline, saved)
+        self._points = Points(
+            problem, self._settings, deadline, relaxation if self._is_curved else None
+        )
+        is_whole = not (self._is_curved or problem.q[~problem.integers].any())
+        self._step = step_of(problem.q) if is_whole else None
+        self._tree: Tree | None = None
+        self._attempts: list[Attempt] = []
+
+    def run(self, start: Vector | None, last_tree: Tree | None, effort: float) -> Result:
+        """`start` and `last_tree` are from an earlier step. `effort` is for the bound."""
+        problem = self._problem
+        if last_tree is not None and self._adopt(last_tree):
+            return self._result()
+        self._relaxation.replace(self._relaxed)
+        root = self._relaxation.solve_here(self._deadline)
+        self._attempts += root.attempts
+        if root.certificate is not None:
+            root.tree = of_certificate(root.certificate, problem)
+            root.message = f"even its relaxation has no point: {root.message}"
+            return root
+        if self._engine.take(root, problem.lb, problem.ub) > -inf and (
+            leaf := self._engine.close()
+        ):
+            self._adopt(packed(leaf[0], problem))
+        if start is not None:
+            self._offer(start)
+        if self._is_curved and root.ray is None:
+            self._raise_bound(min(effort, SHORT_EFFORT))
+        if not self._is_settled():
+            self._search(is_bounded=root.ray is None)
+        if root.ray is not None and (best := self._points.best):
+            message = "the objective improves without end along the ray, from the integer point x"
+            return Result(
+                Status.UNBOUNDED,
+                message,
+                best.point.x,
+                ray=root.ray,
+                attempts=self._attempts,
+                firm=root.firm,
+            )
+        if self._points.best and not self._is_settled():
+            self._raise_bound(effort)
+        return self._result()
+
+    def _search(self, is_bounded: bool) -> None:
+        """For a point, and in an LP for the best one; or else for a tree that there is none."""
+        problem, constraints = self._problem, Constraints(self._problem)
+        units = np.arange(constraints.sides.size)
+        shrinker = Shrinker(constraints, units, constraints.exists, self._settings, self._deadline)
+        has_none = not self._points.best and shrinker.glance()
+        if shrinker.point is not None:
+            self._offer(shrinker.point)
+        gap = self._settings.tol / 10 if is_bounded and not self._is_curved else None
+        if not has_none and not self._is_settled() and (gap or not self._points.best):
+            report = scout(problem, self._deadline, gap, self._offer if self._keep else None)
+            self._attempts.append(report.attempt)
+            if report.x is not None:
+                self._offer(report.x)
+        if not (self._points.best or has_none or self._deadline.expired):
+            shrinker.prove(irreducible=False)
+            if shrinker.point is not None:
+                self._offer(shrinker.point)
+        if shrinker.proof is not None and not self._points.best:
+            self._tree = shrinker.proof.tree
+
+    def _raise_bound(self, effort: float) -> None:
+        """If a short search does not close the gap, each round closes a larger share of it.
+
+        So whenever the effort or the time runs out, the last round's tree stands.
+        """
+        if not effort or self._deadline.expired or self._is_settled():
+            return
+        start, (grower, sums) = perf_counter(), self._grower()
+        is_closed = self._grow(grower, sums, self._goal(), min(effort, SHORT_EFFORT))
+        low, share, stride, last = self._cutoff(), 0.0, _FIRST_STRIDE, 0
+        while not is_closed and effort > SHORT_EFFORT and share < 1:
+            share, before = min(share + stride, 1.0) if low > -inf else 1.0, grower.solves
+            goal = self._goal() if share == 1 else low + share * (self._goal() - low)
+            if not self._grow(grower, sums, goal, effort - grower.spent):
+                break
+            is_closed, size = self._is_settled(), grower.solves - before
+            if last:
+                stride *= np.clip(log(_GROWTH) / log(max(size / last, 1.01)), 0.3, 2.0)
+            last = size
+        status = SOLVED if self._is_settled() else LIMIT
+        name = "highs" if not self._is_curved or not self._attempts else self._attempts[0].backend
+        made = Attempt(name, "direct", "tree", status, None, perf_counter() - start)
+        made.message = f"{grower.solves} nodes, {self._engine.reused} closed by a saved certificate"
+        self._attempts.append(made)
+
+    def _grower(self) -> tuple[Grower, Matrix | None]:
+        problem = self._problem
+        data, whole, sums = Blocks.of(problem), problem.integers, None
+        nodes: Nodes = self._engine
+        if not self._is_curved:
+            data, whole = searchable(problem, sums := useful_sums(problem))
+            nodes = SimplexNodes(data, self._settings.tol, self._deadline)
+        return Grower(data, whole, problem.q.size, nodes, self._offer, self._deadline), sums
+
+    def _grow(self, grower: Grower, sums: Matrix | None, goal: float, effort: float) -> bool:
+        try:
+            tree = packed(grower.grow(goal, effort), self._problem, sums)
+        except GaveUp:
+            return False
+        if self._step and self._adopt(rounded_up(tree, self._problem, self._step)):
+            return True
+        return tree.cutoff <= self._cutoff() or self._adopt(tree)
+
+    def _adopt(self, tree: Tree) -> bool:
+        """Whether it holds, and says more than the last."""
+        if tree.cutoff <= self._cutoff():
+            return False
+        try:
+            with np.errstate(all="ignore"):
+                check_tree(
+                    self._problem, tree, self._settings.tol, self._deadline.extended(_CHECKING)
+                )
+        except BadTree:
+            return False
+        self._tree = tree
+        self._hand_over()
+        return True
+
+    def _offer(self, x: Vector) -> float:
+        if self._points.offer(x):
+            self._hand_over()
+        return self._goal()
+
+    def _hand_over(self) -> None:
+        if self._keep:
+            self._keep(self._result(is_stopped=True))
+
+    def _goal(self) -> float:
+        """The bound that shows a box to have no point that is clearly better than the best."""
+        if (value := self._points.value) == inf:
+            return inf
+        goal = value - gap_allowed(self._problem, value, self._settings.tol) / 2
+        return min(goal, value - self._step * (1 - 1e-6)) if self._step else goal
+
+    def _cutoff(self) -> float:
+        return self._tree.cutoff if self._tree else -inf
+
+    def _is_settled(self) -> bool:
+        if (value := self._points.value) == inf:
+            return self._cutoff() == inf
+        return value - self._cutoff() <= gap_allowed(self._problem, value, self._settings.tol)
+
+    def _result(self, is_stopped: bool = False) -> Result:
+        problem, best, tree = self._problem, self._points.best, self._tree
+        result = Result(Status.UNDECIDED, attempts=list(self._attempts), tree=tree)
+        leaves = tree.weights.shape[0] if tree else 0
+        proof = f"a checked tree of {leaves} {'leaf' if leaves == 1 else 'leaves'}"
+        if best is None and self._is_settled():
+            result.status, result.message, result.firm = (
+                Status.INFEASIBLE,
+                f"no integer point, by {proof}",
+                True,
+            )
+            return result
+        bound = min(self._cutoff(), self._points.value) + problem.constant
+        result.bound = 0.0 - bound if problem.maximize else bound
+        if best is not None:
+            result.x, result.objective = best.point.x, problem.objective(best.point.x)
+        if best is not None and self._is_settled():
+            result.status, result.message = (
+                Status.OPTIMAL,
+                f"no integer point is better, by {proof}",
+            )
+            result.firm = best.primal_doubt <= firm_tol(self._settings.tol)
+            return result
+        is_late = is_stopped or self._deadline.expired
+        parts = [OUT_OF_TIME if is_late else "no tree closed within the bound on its effort"]
+        if best is not None:
+            result.status = Status.FEASIBLE
+            parts.append(
+                f"x is a checked integer point, and none is better than {result.bound:.10g}"
+            )
+        for attempt in (a for a in self._attempts if a.strategy == "integer search"):
+            parts.append(f"HiGHS said {attempt.message!r}, which is not proved")
+        result.message = "; ".join(parts)
+        return result

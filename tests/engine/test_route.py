@@ -1,0 +1,82 @@
+"""Each strategy of the route, with a problem that stays undecided without it."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from hqp_wrap import Answer, Problem, solve
+from hqp_wrap.engine import route
+from hqp_wrap.linalg import fill
+from tests.builders import assert_proved, far_away, in_other_units, with_ray, with_solution
+from tests.samples import Scripted, feasible, with_piqp
+
+LATE_START = Problem([[1]], [0], [[1], [-1]], [1.7e9, -1.7e9 - 600])
+
+
+NEEDED_BY = {
+    "single-hqp": (feasible(), "optimal", {"form": "centred", "method": "hqp"}),
+    "projection": (Problem(None, [1, 1], [[1, 1]], [1], lb=1), "infeasible", {"method": "hqp"}),
+    "original": (feasible(), "optimal", {"method": "direct"}),
+    "hqp-again": (LATE_START, "infeasible", {"backend": "ipopt", "method": "hqp"}),
+    "original-scaled": (in_other_units(with_solution(6)[0], 6, 6), "optimal", {"backend": "piqp"}),
+    "recession": (with_ray(0), "unbounded", {"backend": "daqp"}),
+    "nearest-point": (with_ray(0), "unbounded", {"backend": "daqp", "method": "direct"}),
+    "original-again": (far_away(with_solution(136)[0], 136, 1e5), "optimal", {"backend": "osqp"}),
+}
+
+
+@pytest.mark.parametrize("name", sorted({row[0] for row in route.STRATEGIES["hqp"]}))
+def test_each_strategy_decides_a_problem(name):
+    problem, status, keywords = NEEDED_BY[name]
+    result = solve(problem, **keywords)
+    assert_proved(problem, result, status)
+    assert name in [attempt.strategy for attempt in result.attempts]
+
+
+def test_a_near_miss_is_corrected_before_another_form_is_tried():
+    def coarse_at_first(problem, request):
+        answer = with_piqp(problem, request)
+        answer.x = answer.x + 1e-5 * (len(spy.calls) == 1)
+        return answer
+
+    spy = Scripted(coarse_at_first)
+    result = solve(feasible(), backend=spy, method="direct", polish=False)
+    assert [a.strategy for a in result.attempts] == ["original", "correction: original"]
+    assert result.firm and result.x == pytest.approx([0.25, 0.75], abs=1e-9)
+
+
+def test_a_large_lp_goes_to_highs_unless_the_user_chooses():
+    n = 300
+    steps = sp.diags([1.0, -1.0], [0, 1], (n - 1, n))
+    problem = Problem(None, np.ones(n), steps, -np.ones(n - 1), lb=0)
+    for keywords, first in (
+        ({}, "highs"),
+        ({"method": "hqp"}, "piqp"),
+        ({"backend": "osqp"}, "osqp"),
+    ):
+        result = solve(problem, **keywords)
+        assert result.attempts[0].backend == first
+        assert result.objective == pytest.approx(n * (n - 1) / 2)
+
+
+def test_a_qp_starts_with_its_hqp_unless_a_factorisation_is_heavy(monkeypatch):
+    problem = Problem(sp.identity(2), [-1, -1.5], [[1, 1]], [1], lb=0)
+    assert solve(problem).attempts[0].strategy == "single-hqp"
+    monkeypatch.setattr(fill, "_HEAVY", -1.0)
+    (attempt,) = solve(problem).attempts
+    assert (attempt.backend, attempt.strategy) == ("clarabel", "original")
+
+
+def test_an_answer_that_passes_by_its_own_terms_needs_no_scaling(monkeypatch):
+    monkeypatch.setattr("hqp_wrap.transform.equilibration.factors", None)
+    assert solve(feasible(), backend="daqp", method=("direct", "hqp")).firm
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e-30])
+def test_its_own_terms_show_a_row_in_tiny_units(unit):
+    careless = Scripted(lambda problem, request: Answer("solved", [1.0, 1.5]))
+    tiny_row = Problem(np.eye(2), [-1, -1.5], [[unit, unit]], [unit])
+    tiny_objective = Problem(unit * np.eye(2), [-unit, -unit])
+    for problem in (tiny_row, tiny_objective):
+        result = solve(problem, backend=careless, method="direct", polish=False)
+        assert result.status == "undecided"
