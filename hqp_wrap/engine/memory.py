@@ -25,14 +25,14 @@ class Memory:
     finer = 1.0  # times the usual tolerance
     theta: float | None = None
     _last = NOTHING
-    _saved: deque[Certificate] | tuple[()] = ()
+    saved: deque[Certificate] | tuple[()] = ()
 
     def update(self, step: Step, record: Record) -> None:
         found, attempts = record.found, record.attempts
         self.step, self.start, self._last = step, None, found
         if (proof := found.certificate) and proof.crossed is None:
-            self._saved = self._saved or deque(maxlen=_SAVED_CERTIFICATES)
-            self._saved.appendleft(Certificate(proof.y.copy(), proof.z.copy(), proof.z_box))
+            self.saved = self.saved or deque(maxlen=_SAVED_CERTIFICATES)
+            self.saved.appendleft(Certificate(proof.y.copy(), proof.z.copy(), proof.z_box))
         if not attempts:
             return
         self.warm = found.status == Status.OPTIMAL
@@ -44,11 +44,11 @@ class Memory:
     def shortcut(self, step: Step, settings: Settings, backend: str) -> Record | None:
         """A verdict that needs no backend, given what the earlier steps have left."""
         # Certificates depend on the matrices alone, so the last few often hold again.
-        for saved in self._saved:
+        for saved in self.saved:
             fits = (saved.y.size, saved.z.size) == (step.data.b.size, step.data.h.size)
             if fits and (proof := step.checks.certificate(saved.y, saved.z)):
-                assert isinstance(self._saved, deque)
-                self._saved.remove(saved)
+                assert isinstance(self.saved, deque)
+                self.saved.remove(saved)
                 return Record(proving.infeasible(proof), "saved certificate")
         if not (self.step and step.matrices is self.step.matrices) or settings.pins_the_route:
             return None

@@ -96,6 +96,9 @@ class Session:
     def start_cold(self) -> None:
         self._pipeline.memory.warm, self._pipeline.memory.start = False, None
 
+    def forget_certificates(self) -> None:
+        self._pipeline.memory.saved = ()
+
     def _with_blocks(self, given: tuple[Any, ...]) -> tuple[Problem, Blocks]:
         old, labels = self.data, self._frame
         blocks = list(old)

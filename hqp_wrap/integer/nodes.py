@@ -73,6 +73,7 @@ class EngineNodes:
         if self._closed:
             self.reused += 1
             return inf
+        self._session.forget_certificates()  # they are among ours, which are screened at once
         self._session.replace(changed(self._problem, lb=lb.copy(), ub=ub.copy()))
         return self.take(self._session.solve_here(self._deadline), lb, ub)
 

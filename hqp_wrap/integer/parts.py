@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..linalg import matrices as mx
-from ..linalg.matrices import Indices, Mask, Vector
+from ..linalg.matrices import Mask, Vector
 from ..model.blocks import Blocks
 from ..model.constraints import Constraints
 from ..model.deadline import Deadline
@@ -16,8 +15,6 @@ from ..proof import tolerances
 from ..result import Tree
 from .checking import check_tree, with_sums
 from .trees import lifted
-
-_LONG = 100  # entries; such a row or column ties everything together, and shows no neighbours
 
 
 class Refuted(NamedTuple):
@@ -79,14 +76,3 @@ class Part:
         return Refuted(
             lifted(tree, constraints.problem, self._rows, self.variables), usage, everywhere
         )
-
-
-def by_nearness(constraints: Constraints, rows: Indices) -> Indices:
-    """The rows in an order that keeps those that share variables close, as along time."""
-    pattern = constraints.matrix[rows] != 0
-    lengths, heights = np.ravel(pattern.sum(axis=1)), np.ravel(pattern.sum(axis=0))
-    longest = max(_LONG, np.sqrt(rows.size))
-    local = pattern.multiply((lengths <= longest)[:, None]).multiply(heights <= longest).tocsr()
-    local.eliminate_zeros()
-    order = reverse_cuthill_mckee(sp.bmat([[None, local], [local.T, None]], "csr"), True)
-    return rows[order[order < rows.size]]

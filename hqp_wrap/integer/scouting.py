@@ -25,7 +25,6 @@ _STATUSES = {
     "kSolutionLimit": LIMIT,
 }
 _CLAIMS = {SOLVED: Status.OPTIMAL, INFEASIBLE: Status.INFEASIBLE}
-_BRIEF = {"mip_max_nodes": 50}
 _LEAST_NODES, _MOST_NODES, _WORK = 200, 200_000, 1e9  # the last is nodes times nonzeros
 
 
@@ -44,25 +43,15 @@ def scout(
     gap: float | None = None,
     on_point: Callable[[Vector], object] | None = None,
     presolve: bool = True,
-    is_brief: bool = False,
 ) -> Report:
     """For a point within the relative `gap` of the best by q'x; or, with none, for any point."""
     start, n = perf_counter(), problem.q.size
     q = np.zeros(n) if gap is None else problem.q / min(mx.largest(problem.q) or 1.0, 1.0)
-    data = Blocks.of(problem)._replace(P=mx.zeros((n, n), dense=False), q=q)
-    rows, highs = sparse_rows(data), highspy.Highs()
-    options = {
-        "output_flag": False,
-        "time_limit": deadline.time_limit or inf,
-        "mip_rel_gap": gap or 0.0,
-        "mip_abs_gap": gap or 0.0,
-        "mip_max_nodes": int(np.clip(_WORK / (1 + rows.nnz), _LEAST_NODES, _MOST_NODES)),
-        "presolve": "choose" if presolve else "off",
-    }
-    for key, value in (options | (_BRIEF if is_brief else {})).items():
+    highs = _loaded(problem, q, deadline)
+    most = np.clip(_WORK / (1 + highs.getNumNz()), _LEAST_NODES, _MOST_NODES)
+    options = {"mip_rel_gap": gap or 0.0, "mip_abs_gap": gap or 0.0, "mip_max_nodes": int(most)}
+    for key, value in (options | {"presolve": "choose" if presolve else "off"}).items():
         highs.setOptionValue(key, value)
-    highs.passModel(highs_model(data, rows, *two_sided(data)))
-    highs.changeColsIntegrality(n, np.arange(n, dtype=np.int32), problem.integers.astype(np.uint8))
     if on_point is not None:
         highs.cbMipImprovingSolution.subscribe(
             lambda e: on_point(np.array(e.data_out.mip_solution))
@@ -76,3 +65,20 @@ def scout(
     attempt.message = highs.modelStatusToString(claim).replace("Solution limit", "Node limit")
     x = np.array(found.col_value) if found.value_valid else None
     return Report(attempt, x)
+
+
+def fails_in_presolve(problem: Problem, deadline: Deadline) -> bool:
+    """It takes a fraction of the time that finding a point does."""
+    highs = _loaded(problem, np.zeros(problem.q.size), deadline)
+    highs.presolve()
+    return bool(highs.getModelPresolveStatus() == highspy.HighsPresolveStatus.kInfeasible)
+
+
+def _loaded(problem: Problem, q: Vector, deadline: Deadline) -> highspy.Highs:
+    highs, n = highspy.Highs(), q.size
+    data = Blocks.of(problem)._replace(P=mx.zeros((n, n), dense=False), q=q)
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("time_limit", deadline.time_limit or inf)
+    highs.passModel(highs_model(data, sparse_rows(data), *two_sided(data)))
+    highs.changeColsIntegrality(n, np.arange(n, dtype=np.int32), problem.integers.astype(np.uint8))
+    return highs

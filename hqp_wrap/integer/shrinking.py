@@ -16,14 +16,13 @@ from ..model.settings import Settings
 from ..problem import changed
 from ..result import Tree
 from .checking import BadTree
-from .parts import Part, Refuted, by_nearness
+from .narrowing import LARGE, narrowed
+from .parts import Part, Refuted
 from .points import Points
 from .refuting import EFFORT, GLANCE, SHORT_EFFORT, refute
 from .scouting import scout
 from .sums import useful_sums
 
-LARGE = 1500  # rows; a larger problem is first narrowed by halves
-_NARROW_ENOUGH, _HALF = 100, 0.55  # the halves overlap
 _FIRST_EFFORT = EFFORT / 6
 _FEW_INTEGERS = (
     24  # with more, a variable stays integer if the tree splits on it or its bounds count
@@ -59,6 +58,7 @@ class Shrinker:
         self._kept, self._whole = active, constraints.problem.integers
         self._needed, self._presolve = set[int](), True
         self._is_proved = False  # whether `proof` is for what is now kept
+        self._was_narrowed = False
         self._was_misled = False  # what is kept has a point after all
         self.proof: Refuted | None = None
         self.point: Vector | None = None
@@ -74,6 +74,8 @@ class Shrinker:
         """Whether there is thought to be no point. If not, there is one, or it is undecided."""
         if self.glance() or self.point is not None:
             return self.point is None
+        if self._narrow():
+            return True
         if (found := self._has_point(self._kept, self._whole)) is None:
             return self._prove(EFFORT)
         return not found
@@ -115,21 +117,12 @@ class Shrinker:
         self._kept = self.proof.usage > 0 if self.proof else self._active
         self._whole = self.proof.whole if self.proof else self._constraints.problem.integers
 
-    def _narrow(self) -> None:
-        """Keeps the half that has no point, for as long as one of them has none."""
-        rows = np.flatnonzero(self._kept[: self._constraints.first_bound])
-        rows = by_nearness(self._constraints, rows) if rows.size > LARGE else rows[:0]
-        while rows.size > _NARROW_ENOUGH and not self._deadline.expired:
-            size = int(_HALF * rows.size)
-            for half in (rows[:size], rows[-size:]):
-                kept = self._kept.copy()
-                kept[np.setdiff1d(rows, half)] = False
-                part = Part(self._constraints, kept, self._whole)
-                if scout(part.problem, self._deadline, is_brief=True).says_infeasible:
-                    self._kept, rows = kept, half
-                    break
-            else:
-                return
+    def _narrow(self) -> bool:
+        """Whether a part with no point was found. It is looked for once."""
+        before, was_tried, self._was_narrowed = self._kept, self._was_narrowed, True
+        if not was_tried:
+            self._kept = narrowed(self._constraints, before, self._whole, self._deadline)
+        return not np.array_equal(self._kept, before)
 
     def _filter(self) -> None:
         """A deletion filter that removes ever larger batches while that keeps working."""
