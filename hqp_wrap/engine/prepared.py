@@ -47,10 +47,10 @@ class Structure:
     @lazy
     def scaling(self) -> Scaling:
         reduced = Reduced(self.kept, self._first).forward(self._first)
-        unit = np.ones(reduced.b.size + reduced.h.size), np.ones(reduced.q.size), 1.0
-        rows, columns, cost = equilibration.factors(reduced) if self.scales else unit
-        self.is_scaled = True
-        return Scaling(rows, columns, cost, reduced.b.size)
+        self.is_scaled, m = True, reduced.b.size
+        if self.scales:
+            return Scaling(*equilibration.factors(reduced), m)
+        return Scaling(np.ones(m + reduced.h.size), np.ones(reduced.q.size), 1.0, m)
 
     @lazy
     def gauge(self) -> Gauge:

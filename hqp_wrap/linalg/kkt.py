@@ -57,16 +57,20 @@ class SaddleSystem:
         return solution[: self.n], solution[self.n :], residual
 
     def _shift(self, primal: float, dual: float) -> Vector:
-        return np.concatenate([np.full(self.n, primal), np.full(self.m, -dual)])
+        shift = mx.full(self.n + self.m, primal)
+        shift[self.n :] = -dual
+        return shift
 
     def _factor_dense(self, H: Matrix, B: Matrix) -> tuple[Callable[[Vector], Vector], ...]:
         n, dgetrf, dgetrs = self.n, _lapack().dgetrf, _lapack().dgetrs
         K = np.zeros((n + self.m, n + self.m))
         K[:n, :n], K[n:, :n], K[:n, n:] = H, B, B.T
-        lu, pivots, singular = dgetrf(K + np.diag(self._shift(_DENSE_SHIFT, _DENSE_SHIFT)))
+        regular = K.copy("F")
+        regular.ravel("K")[:: len(K) + 1] += self._shift(_DENSE_SHIFT, _DENSE_SHIFT)
+        lu, pivots, singular = dgetrf(regular, overwrite_a=True)
         if singular:
             raise FactorizationError("the KKT matrix is singular")
-        return K.__matmul__, lambda v: dgetrs(lu, pivots, v)[0]
+        return K.dot, lambda v: dgetrs(lu, pivots, v)[0]
 
 
 def least_norm(B: Matrix, target: Vector) -> Vector:

@@ -181,7 +181,7 @@ def part(matrix: Matrix, rows: Mask, columns: Mask) -> Matrix:
 def filled_rows(matrix: Matrix) -> Mask:
     """Which rows have a nonzero entry."""
     if is_dense(matrix):
-        return np.logical_or.reduce(matrix, axis=1) if matrix.size else np.zeros(len(matrix), bool)
+        return np.logical_or.reduce(matrix != 0, 1) if matrix.size else np.zeros(len(matrix), bool)
     filled = np.zeros(matrix.shape[0], dtype=bool)
     filled[matrix.indices[matrix.data != 0]] = True
     return filled

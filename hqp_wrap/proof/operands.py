@@ -17,7 +17,7 @@ class Gauge:
     def __init__(self, units: Units) -> None:
         self.units = units
         self.weights: Vector = np.concatenate([units.x, units.x, units.x, 1 / units.x])
-        self.least_row = float(units.rows.min(initial=1.0))
+        self.least_row = min(units.rows.item(units.rows.argmin()), 1.0) if units.rows.size else 1.0
 
 
 class Scale(Protocol):

@@ -1,5 +1,7 @@
 """Factors that equilibrate rows and columns, and then bring x and the objective to size one."""
 
+from math import inf, log2
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -12,7 +14,7 @@ from .far_limits import HUGE
 # mean would let the factors grow exponentially along a chain of dynamics.
 _GEOMETRIC_PASSES = 8
 _RUIZ_PASSES = 2
-_STIFFEST = 4.0  # the largest √P_jj, over their geometric mean
+_STIFFEST_BITS = 2.0  # the largest √P_jj, over their geometric mean
 _SETTLED = 0.25  # in bits
 _NEGLIGIBLE_BITS = 15  # an entry this far below its row and column is noise, and has no say
 _LARGEST_OVER_FORCED = 1e2  # how far x's unit may be above the size that the constraints force
@@ -29,60 +31,67 @@ def factors(problem: Blocks) -> tuple[Vector, Vector, float]:
 
 
 def _equilibrate(problem: Blocks) -> tuple[Vector, Vector]:
-    """Row and column factors: geometric means, which forget the user's units, then Ruiz's."""
+    """Row and column factors: geometric means, which forget the user's units, then Ruiz's.
+
+    All of it is done on base-2 logarithms.
+    """
     rows, columns, values = mx.triplets(mx.stack([problem.A, problem.G]))
     m, n = problem.b.size + problem.h.size, problem.q.size
-    if not values.all():
+    if np.count_nonzero(values) < values.size:
         rows, columns, values = rows[values != 0], columns[values != 0], values[values != 0]
-    bits = np.log2(np.abs(values))
-    row_bits, column_bits = _geometric_bits(problem, rows, columns, bits)
-    scaled_bits = bits + row_bits[rows] + column_bits[columns]
-    if not (heard := scaled_bits > -_NEGLIGIBLE_BITS).all():
-        row_bits, column_bits = _geometric_bits(problem, rows[heard], columns[heard], bits[heard])
-        scaled_bits = bits + row_bits[rows] + column_bits[columns]
-    row_factors, column_factors = np.exp2(row_bits[:m]), np.exp2(column_bits)
-    curvature = np.sqrt(np.abs(problem.P.diagonal())) * np.exp2(row_bits[m])
-    sizes = np.exp2(scaled_bits)
+    bits, curvature = np.log2(np.abs(values)), np.sqrt(np.abs(problem.P.diagonal()))
+    row_bits, column_bits = _geometric_bits(problem, curvature, rows, columns, bits)
+    sizes = bits + row_bits[rows] + column_bits[columns]
+    if np.count_nonzero(is_noise := sizes <= -_NEGLIGIBLE_BITS):
+        heard = rows[~is_noise], columns[~is_noise], bits[~is_noise]
+        row_bits, column_bits = _geometric_bits(problem, curvature, *heard)
+        sizes = bits + row_bits[rows] + column_bits[columns]
+    stiffness = np.log2(curvature, out=mx.full(n, -np.inf), where=curvature > 0) + row_bits[m]
+    row_bits = row_bits[:m]
     for _ in range(_RUIZ_PASSES):
-        row_step = 1 / np.sqrt(mx.or_one(mx.group_max(rows, sizes, m)))
-        column_sizes = np.maximum(mx.group_max(columns, sizes, n), curvature * column_factors)
-        column_step = 1 / np.sqrt(mx.or_one(column_sizes))
-        sizes = sizes * row_step[rows] * column_step[columns]
-        row_factors, column_factors = row_factors * row_step, column_factors * column_step
+        row_step = _largest(rows, sizes, mx.full(m, -np.inf)) / 2
+        column_step = _largest(columns, sizes, stiffness + column_bits) / 2
+        sizes -= row_step[rows] + column_step[columns]
+        row_bits, column_bits = row_bits - row_step, column_bits - column_step
     # One stiff variable must not make the rest of the objective negligible.
-    column_step = 1 / np.maximum(curvature * column_factors / _STIFFEST, 1.0)
-    sizes, column_factors = sizes * column_step[columns], column_factors * column_step
-    row_factors = row_factors / mx.or_one(mx.group_max(rows, sizes, m))
-    return np.exp2(np.round(np.log2(row_factors))), np.exp2(np.round(np.log2(column_factors)))
+    column_step = np.maximum(stiffness + column_bits - _STIFFEST_BITS, 0.0)
+    row_bits -= _largest(rows, sizes - column_step[columns], mx.full(m, -np.inf))
+    return np.exp2(np.rint(row_bits)), np.exp2(np.rint(column_bits - column_step))
+
+
+def _largest(groups: mx.Indices, bits: Vector, least: Vector) -> Vector:
+    """The largest in each group, written over `least`. An empty group gets zero."""
+    np.maximum.at(least, groups, bits)
+    least[least == -np.inf] = 0.0
+    return least
 
 
 def _geometric_bits(
-    problem: Blocks, rows: mx.Indices, columns: mx.Indices, bits: Vector
+    problem: Blocks, curvature: Vector, rows: mx.Indices, columns: mx.Indices, bits: Vector
 ) -> tuple[Vector, Vector]:
     """Alternating least squares on log₂|entry| + row + column.
 
     √diag(P) and q count as two more rows. They tie together blocks that share no constraint.
     """
     m, n = problem.b.size + problem.h.size, problem.q.size
-    curvature = np.sqrt(np.abs(problem.P.diagonal()))
-    slope = np.abs(problem.q) * (curvature == 0)
-    curved, sloped = np.flatnonzero(curvature), np.flatnonzero(slope)
-    rows = np.concatenate([rows, np.full(curved.size, m), np.full(sloped.size, m + 1)])
-    columns = np.concatenate([columns, curved, sloped])
-    bits = np.concatenate([bits, np.log2(curvature[curved]), np.log2(slope[sloped])])
+    is_flat = curvature == 0
+    in_objective = np.where(is_flat, np.abs(problem.q), curvature)
+    tied = in_objective.nonzero()[0]
+    rows, columns = np.concatenate((rows, m + is_flat[tied])), np.concatenate((columns, tied))
+    bits = np.concatenate((bits, np.log2(in_objective[tied])))
     pattern: Matrix
     if mx.is_dense(problem.P):
-        pattern = mx.from_triplets(rows, columns, np.ones(bits.size), (m + 2, n), dense=True)
+        pattern = mx.from_triplets(rows, columns, mx.full(bits.size, 1.0), (m + 2, n), dense=True)
     else:  # a few products do not repay sorting the entries
         pattern = sp.coo_matrix((np.ones(bits.size), (rows, columns)), (m + 2, n))
     transposed = pattern.T
     row_sums, column_sums = np.bincount(rows, bits, m + 2), np.bincount(columns, bits, n)
-    row_counts = mx.or_one(pattern @ np.ones(n))
-    column_counts = mx.or_one(transposed @ np.ones(m + 2))
+    per_row = -1 / np.maximum(np.bincount(rows, None, m + 2), 1.0)
+    per_column = -1 / np.maximum(np.bincount(columns, None, n), 1.0)
     column_bits = np.zeros(n)
     for _ in range(_GEOMETRIC_PASSES):
-        row_bits = -(row_sums + pattern @ column_bits) / row_counts
-        earlier, column_bits = column_bits, -(column_sums + transposed @ row_bits) / column_counts
+        row_bits = (row_sums + pattern.dot(column_bits)) * per_row
+        earlier, column_bits = column_bits, (column_sums + transposed.dot(row_bits)) * per_column
         if mx.largest(column_bits - earlier) < _SETTLED:
             break
     return row_bits, column_bits
@@ -95,11 +104,14 @@ def _size_of_x(problem: Blocks, rows: Vector, columns: Vector) -> float:
     room = np.concatenate([-np.abs(problem.b) * rows[:m], problem.h * rows[m:], *bounds])
     written = np.concatenate([0 * problem.b, problem.h, -problem.lb, problem.ub])
     sides = np.abs(room[(written < HUGE) & (room != 0)])
-    forced = -float(room.min(initial=0.0))  # by the constraints that exclude the origin
-    typical = float(np.partition(sides, sides.size // 2)[sides.size // 2]) if sides.size else np.inf
+    forced = max(mx.maximum(-room), 0.0)  # by the constraints that exclude the origin
+    typical = np.inf
+    if sides.size:
+        sides.partition(sides.size // 2)
+        typical = sides.item(sides.size // 2)
     curvature, slope = problem.P.diagonal() * columns, np.abs(problem.q)
     pull = np.inf  # how far the objective alone would take x
-    if not slope[curvature <= 0].any():
+    if not np.count_nonzero(slope[curvature <= 0]):
         pull = mx.largest(slope / mx.or_one(curvature))
     guess = min(typical, pull)
     if forced > _ROUNDING * guess:
@@ -108,4 +120,4 @@ def _size_of_x(problem: Blocks, rows: Vector, columns: Vector) -> float:
 
 
 def _power_of_two(value: float) -> float:
-    return float(2.0 ** np.clip(np.round(np.log2(value)), -200, 200))
+    return 2.0 ** round(min(max(log2(value) if 0 < value <= inf else -inf, -200), 200))

@@ -20,16 +20,18 @@ class Layout:
 
     def __init__(self, data: Blocks) -> None:
         self.kinds = zero_lower, zero_upper, lower, upper, fixed = bound_kinds(data.lb, data.ub)
-        self.fixed = np.flatnonzero(fixed & ~zero_lower)
-        self.lower = np.flatnonzero(lower & ~zero_lower & ~fixed)
-        self.upper = np.flatnonzero(upper & ~zero_upper & ~fixed)
+        is_row = ~fixed
+        self.fixed = (fixed & ~zero_lower).nonzero()[0]
+        self.lower = (lower & is_row & ~zero_lower).nonzero()[0]
+        self.upper = (upper & is_row & ~zero_upper).nonzero()[0]
         self.movable = ~(zero_lower | zero_upper)
-        self.all_movable = bool(self.movable.all())
+        self.all_movable = np.count_nonzero(self.movable) == self.movable.size
         self.has_bound_rows = bool(self.fixed.size + self.lower.size + self.upper.size)
-        self.lb = np.append(np.where(zero_lower, 0.0, -np.inf), 0.0)
-        self.ub = np.append(np.where(zero_upper, 0.0, np.inf), np.inf)
-        signs = np.repeat([-1.0, 1.0], [self.lower.size, self.upper.size])
-        self.A = Bordered(data.A, self.fixed, np.ones(self.fixed.size))
+        self.lb, self.ub = mx.full(fixed.size + 1, -np.inf), mx.full(fixed.size + 1, np.inf)
+        self.lb[:-1][zero_lower] = self.ub[:-1][zero_upper] = self.lb[-1] = 0.0
+        signs = mx.full(self.lower.size + self.upper.size, 1.0)
+        signs[: self.lower.size] = -1.0
+        self.A = Bordered(data.A, self.fixed, mx.full(self.fixed.size, 1.0))
         self.G = Bordered(data.G, np.concatenate([self.lower, self.upper]), signs)
 
 
@@ -42,7 +44,8 @@ class Bordered:
         self.zeros = np.zeros(every_row.size)
         if mx.is_dense(matrix):
             self._template = np.zeros((every_row.size, n + 1), order="F")
-            self._template[every_row[m:], variables] = signs
+            if signs.size:
+                self._template[every_row[m:], variables] = signs
         else:
             rows, columns, _ = mx.triplets(matrix)
             rows = np.concatenate([rows, every_row[m:], every_row])

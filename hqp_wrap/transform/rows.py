@@ -83,7 +83,7 @@ class Reduced:
 
 def meaningful_rows(data: Blocks, keep_false: bool = False) -> KeptRows:
     """All but the rows that are empty or have no limit. `keep_false` keeps those like 0 ≤ −1."""
-    in_A, in_G = mx.filled_rows(data.A), mx.filled_rows(data.G) & np.isfinite(data.h)
+    in_A, in_G = mx.filled_rows(data.A), mx.filled_rows(data.G) & (data.h < np.inf)
     if keep_false:
         in_A |= np.abs(data.b) > _ZERO_SIDE
         in_G |= data.h < -_ZERO_SIDE

@@ -33,6 +33,8 @@ class Centre(NamedTuple):
 
 def may_have_centre(problem: Blocks) -> bool:
     """A variable with a slope, but no curvature and no equality, has θ* = −∞."""
+    if np.count_nonzero(problem.P.diagonal()) == problem.q.size:
+        return True
     flat = ~mx.filled_rows(problem.P)
     if flat.all():
         return problem.b.size >= flat.size
