@@ -1,8 +1,10 @@
 """Conflicts and optima of the models in integer.csv, beside HiGHS's and SCIP's conflicts."""
 
 import csv
+import multiprocessing
 import tempfile
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,6 +16,7 @@ from hqp_wrap.files.writers import write_model
 
 from .common import Output, geometric_mean, parser, timed
 
+_GRACE = 3.0  # seconds
 _IRREDUCIBLE = 3  # HiGHS's iis_status
 
 
@@ -65,6 +68,15 @@ def by_scip(path: Path, limit: float) -> dict:
     }
 
 
+def stopped_late(peer: Callable[[Path, float], dict], path: Path, limit: float) -> dict:
+    """HiGHS's search for a conflict does not always keep its limit."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        try:
+            return pool.apply_async(peer, (path, limit)).get(limit + _GRACE)
+        except multiprocessing.TimeoutError:
+            return {"proved": False, "irreducible": False, "rows": None, "seconds": limit + _GRACE}
+
+
 def conflict_table(rows: list[dict]) -> list[list]:
     own, lines = {row["model"]: row for row in rows if row["tool"] == "hqp-wrap"}, []
     for tool in ("hqp-wrap", "HiGHS", "SCIP"):
@@ -103,8 +115,8 @@ def main() -> None:
             write_model(problem, path := Path(folder, "model.mps"))
             runs = {
                 "hqp-wrap": ours(problem, Path(folder), limit),
-                "HiGHS": by_highs(path, limit),
-                "SCIP": by_scip(path, limit),
+                "HiGHS": stopped_late(by_highs, path, limit),
+                "SCIP": stopped_late(by_scip, path, limit),
             }
             conflicts += [names | {"tool": tool} | run for tool, run in runs.items()]
             output.rows("integer-conflicts", conflicts)

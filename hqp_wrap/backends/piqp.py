@@ -65,8 +65,10 @@ class Piqp:
 
     def _run(self, request: Request, bold: bool) -> tuple[str, str]:
         if (mode := (request.tol, bold, request.warm)) != self._mode:
-            settings = _settings(request, self._terms) | (_BOLD if bold else {})
-            for key, value in (settings | self._options).items():
+            settings = _settings(request, self._terms) | (_BOLD if bold else {}) | self._options
+            if bold:
+                settings["max_iter"] = min(settings["max_iter"], _BOLD["max_iter"])
+            for key, value in settings.items():
                 setattr(self._solver.settings, key, value)
             self._mode = mode
         return _BY_STATUS[self._solver.solve().value]
@@ -143,3 +145,9 @@ def _settings(request: Request, terms: int) -> dict[str, Any]:
             "iterative_refinement_always_enabled": request.retry,
         }
     )
+
+
+def known_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    """Those that the installed version has."""
+    known = piqp.SparseSolver().settings
+    return {key: value for key, value in settings.items() if hasattr(known, key)}

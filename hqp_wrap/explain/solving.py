@@ -13,7 +13,17 @@ from ..result import Result, Status
 
 # A mended problem has next to no interior, and so huge multipliers. PIQP's proximal steps reach
 # those only with less regularisation than is safe elsewhere, and its errors are relative to them.
-_THIN = {"reg_lower_limit": 1e-14, "reg_finetune_lower_limit": 1e-15, "eps_rel": 1e-13}
+# It would also give up on the way, taking them for a certificate, and it seldom knows when it is
+# done. Older versions lack the last setting.
+_THIN = {
+    "reg_lower_limit": 1e-14,
+    "reg_finetune_lower_limit": 1e-15,
+    "rho_init": 1e-10,
+    "delta_init": 1e-10,
+    "eps_rel": 1e-13,
+    "max_iter": 100,
+    "eps_primal_inf": 1e-300,
+}
 
 
 class Solving:
@@ -54,7 +64,9 @@ class Solving:
             if kind == "simplex":
                 settings = replace(settings, backend="highs", method="direct")
             elif kind == "thin" and settings.backend in (None, "piqp"):
-                settings = replace(settings, options=_THIN | settings.options)
+                from ..backends.piqp import known_settings
+
+                settings = replace(settings, options=known_settings(_THIN) | settings.options)
             self._sessions[kind] = Session(problem, settings)
         self._sessions[kind].replace(problem)
         return self._sessions[kind]
