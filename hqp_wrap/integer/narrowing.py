@@ -2,7 +2,6 @@
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..linalg.matrices import Indices, Mask
 from ..model.constraints import Constraints
@@ -53,6 +52,8 @@ def narrowed(constraints: Constraints, kept: Mask, whole: Mask, deadline: Deadli
 
 def _by_nearness(constraints: Constraints, rows: Indices) -> Indices:
     """The rows in an order that keeps those that share variables close, as along time."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
     pattern = constraints.matrix[rows] != 0
     lengths, heights = np.ravel(pattern.sum(axis=1)), np.ravel(pattern.sum(axis=0))
     longest = max(_LONG, np.sqrt(rows.size))

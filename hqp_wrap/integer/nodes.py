@@ -4,11 +4,8 @@ from collections import deque
 from math import inf
 from typing import Protocol
 
-import highspy
 import numpy as np
 
-from ..backends.conversions import sparse_rows, two_sided
-from ..backends.highs import highs_model
 from ..engine.session import Session
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
@@ -18,9 +15,9 @@ from ..model.settings import DIRECT_FIRST, Settings
 from ..problem import Problem, changed, trusted
 from ..result import Result, Status
 from .leaves import Closed, Weigher
+from .scouting import loaded
 
 _SIMPLEX = {
-    "output_flag": False,
     "presolve": "off",
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
@@ -117,10 +114,7 @@ class SimplexNodes:
     def __init__(self, data: Blocks, tol: float, deadline: Deadline) -> None:
         self._data, self._tol, self._deadline = data, tol, deadline
         self._weigher, self.cost = Weigher(data, tol), _cost(data, *_LP_COST)
-        self._highs = highs = highspy.Highs()
-        for key, value in (_SIMPLEX | {"time_limit": deadline.time_limit or inf}).items():
-            highs.setOptionValue(key, value)
-        highs.passModel(highs_model(data, sparse_rows(data), *two_sided(data)))
+        self._highs = loaded(data, deadline, _SIMPLEX)
         self._lb, self._ub = data.lb.copy(), data.ub.copy()
         self._value, self._engine = -inf, list[EngineNodes]()
         self._by_engine = False
@@ -130,11 +124,10 @@ class SimplexNodes:
         self._lb, self._ub, self._by_engine = lb.copy(), ub.copy(), False
         highs.changeColsBounds(moved.size, moved, lb[moved], ub[moved])
         highs.run()
-        status = highs.getModelStatus()
-        if status == highspy.HighsModelStatus.kOptimal:
+        if (status := highs.getModelStatus().name) == "kOptimal":
             self._value = highs.getObjectiveValue()
         else:
-            self._value = inf if status == highspy.HighsModelStatus.kInfeasible else -inf
+            self._value = inf if status == "kInfeasible" else -inf
         return self._value
 
     def point(self) -> Vector | None:

@@ -3,13 +3,11 @@
 from collections.abc import Callable
 from math import inf
 from time import perf_counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import highspy
 import numpy as np
 
 from ..backends.conversions import sparse_rows, two_sided
-from ..backends.highs import highs_model
 from ..backends.protocol import FAILED, INFEASIBLE, LIMIT, SOLVED
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
@@ -47,7 +45,7 @@ def scout(
     """For a point within the relative `gap` of the best by q'x; or, with none, for any point."""
     start, n = perf_counter(), problem.q.size
     q = np.zeros(n) if gap is None else problem.q / min(mx.largest(problem.q) or 1.0, 1.0)
-    highs = _loaded(problem, q, deadline)
+    highs = _with_integers(problem, q, deadline)
     most = np.clip(_WORK / (1 + highs.getNumNz()), _LEAST_NODES, _MOST_NODES)
     options = {"mip_rel_gap": gap or 0.0, "mip_abs_gap": gap or 0.0, "mip_max_nodes": int(most)}
     for key, value in (options | {"presolve": "choose" if presolve else "off"}).items():
@@ -69,16 +67,25 @@ def scout(
 
 def fails_in_presolve(problem: Problem, deadline: Deadline) -> bool:
     """It takes a fraction of the time that finding a point does."""
-    highs = _loaded(problem, np.zeros(problem.q.size), deadline)
+    highs = _with_integers(problem, np.zeros(problem.q.size), deadline)
     highs.presolve()
-    return bool(highs.getModelPresolveStatus() == highspy.HighsPresolveStatus.kInfeasible)
+    return bool(highs.getModelPresolveStatus().name == "kInfeasible")
 
 
-def _loaded(problem: Problem, q: Vector, deadline: Deadline) -> highspy.Highs:
-    highs, n = highspy.Highs(), q.size
-    data = Blocks.of(problem)._replace(P=mx.zeros((n, n), dense=False), q=q)
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("time_limit", deadline.time_limit or inf)
+def loaded(data: Blocks, deadline: Deadline, options: dict[str, Any]) -> Any:
+    import highspy
+
+    from ..backends.highs import highs_model
+
+    highs, usual = highspy.Highs(), {"output_flag": False, "time_limit": deadline.time_limit or inf}
+    for key, value in (usual | options).items():
+        highs.setOptionValue(key, value)
     highs.passModel(highs_model(data, sparse_rows(data), *two_sided(data)))
+    return highs
+
+
+def _with_integers(problem: Problem, q: Vector, deadline: Deadline) -> Any:
+    n = q.size
+    highs = loaded(Blocks.of(problem)._replace(P=mx.zeros((n, n), dense=False), q=q), deadline, {})
     highs.changeColsIntegrality(n, np.arange(n, dtype=np.int32), problem.integers.astype(np.uint8))
     return highs

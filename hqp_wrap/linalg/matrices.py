@@ -209,12 +209,15 @@ def _equal(first: Indices, second: Indices) -> bool:
     return first.size == second.size and not np.count_nonzero(first != second)
 
 
+def raise_at(target: Vector, places: Indices, values: Vector) -> None:
+    """NumPy is ten times slower with a dtype that is equal but not the same, as files give."""
+    np.maximum.at(target, places, values.view(target.dtype))
+
+
 def group_max(groups: Indices, values: Vector, count: int) -> Vector:
     """The largest of the non-negative values in each of `count` groups."""
     result = np.zeros(count)
-    np.maximum.at(
-        result, groups, values.view(result.dtype)
-    )  # an equal dtype is not enough for speed
+    raise_at(result, groups, values)
     return result
 
 

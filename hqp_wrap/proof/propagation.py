@@ -67,7 +67,7 @@ def contradictions(data: Blocks, rounds: int, together: bool = False) -> Iterato
         gains = np.flatnonzero(implied - _WORTHWHILE * np.abs(implied) > least[opposite])
         if not gains.size:
             return
-        np.maximum.at(least, opposite[gains], implied[gains])
+        mx.raise_at(least, opposite[gains], implied[gains])
         best = np.full(2 * n, -1)
         gains = gains[implied[gains] == least[opposite[gains]]]
         best[opposite[gains]] = gains

@@ -61,7 +61,7 @@ def _equilibrate(problem: Blocks) -> tuple[Vector, Vector]:
 
 def _largest(groups: mx.Indices, bits: Vector, least: Vector) -> Vector:
     """The largest in each group, written over `least`. An empty group gets zero."""
-    np.maximum.at(least, groups, bits)
+    mx.raise_at(least, groups, bits)
     least[least == -np.inf] = 0.0
     return least
 
