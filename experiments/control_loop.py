@@ -13,7 +13,7 @@ import scipy.sparse as sp
 import hqp_wrap
 from hqp_wrap.batch.generated import cart_mpc
 
-from .common import Output, parser, timed
+from .common import Output, geometric_mean, parser, timed
 
 FAMILIES = ("LIPMWALK", "WHLIPBAL")
 STEPS, PASSES = 30, 9
@@ -100,9 +100,9 @@ def pushed(problem: hqp_wrap.Problem) -> hqp_wrap.Problem:
     return hqp_wrap.Problem(problem.P, problem.q, problem.G, h)
 
 
-def summary(first: np.ndarray, second: np.ndarray) -> list[str]:
-    times = [f"{value:.0f}" for part in (first, second) for value in (part.mean(), part.max())]
-    return [*times, f"{first.mean() / second.mean():.2f}"]
+def summary(first: np.ndarray, second: np.ndarray) -> dict[str, float]:
+    times = {"mean_us": first.mean(), "worst_us": first.max(), "against_us": second.mean()}
+    return times | {"ratio": first.mean() / second.mean()}
 
 
 def main() -> None:
@@ -114,15 +114,13 @@ def main() -> None:
         for family in FAMILIES
     }
     cases = (("direct", "vectors"), ("hqp", "vectors"), ("direct", "matrices"))
-    table = [
-        [backend, *case, name, *summary(*time_sequence(steps, backend, *case))]
+    rows = [
+        {"backend": backend, "work": f"{first} first, new {new}", "steps": name}
+        | summary(*time_sequence(steps, backend, first, new))
         for backend in BACKENDS
-        for case in cases
+        for first, new in cases
         for name, steps in families.items()
     ]
-    header = ["Backend", "First", "New", "Steps", "Solver, mean µs", "worst", "Bare, mean µs"]
-    header += ["worst", "Ratio"]
-    output.table("control-loop", header, table)
 
     verdicts = {
         name: (steps[:11], list(map(pushed, steps[:11]))) for name, steps in families.items()
@@ -131,13 +129,22 @@ def main() -> None:
     verdicts["cart, 30 steps"] = tuple(
         [cart_mpc(30, 3.0, start + speed) for speed in speeds] for start in (1.5, 2.2)
     )
-    table = [
-        [backend, name, *summary(*time_by_verdict(*case, backend))]
-        for backend in (*BACKENDS, "clarabel")
+    rows += [
+        {"backend": backend, "work": "infeasible, over a feasible step", "steps": name}
+        | summary(*time_by_verdict(*case, backend))
+        for backend in BACKENDS
         for name, case in verdicts.items()
     ]
-    header = ["Backend", "Steps", "Infeasible, mean µs", "worst", "Feasible, mean µs", "worst"]
-    output.table("infeasible-step", [*header, "Ratio"], table)
+    output.rows("control-loop", rows)
+
+    def cell(work: str, backend: str) -> str:
+        own = [row for row in rows if (row["work"], row["backend"]) == (work, backend)]
+        ratios, worst = [row["ratio"] for row in own], max(row["worst_us"] for row in own) / 1000
+        return f"{geometric_mean(ratios):.1f}; {max(ratios):.1f} ({worst:.1f} ms)"
+
+    works = dict.fromkeys(row["work"] for row in rows)
+    table = [[work, *(cell(work, backend) for backend in BACKENDS)] for work in works]
+    output.table("control-loop", ["Step", *BACKENDS], table)
 
 
 if __name__ == "__main__":

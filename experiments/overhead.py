@@ -15,9 +15,8 @@ LEAST_VARIABLES = 1000
 REPEATS_WITHIN = 1.0  # seconds; quick solves are repeated, and the best time counts
 TIGHT = {"eps_abs": 1e-9, "eps_rel": 1e-9}
 SETTINGS = {
-    f"{label}{', `time_limit=30`' if limit else ''}": {"method": method, "time_limit": limit}
-    for limit in (None, 30.0)
-    for label, method in (('`"hqp"`', "hqp"), ("direct first", ("direct", "hqp")))
+    '`"hqp"`': {"method": "hqp"},
+    '`("direct", "hqp")`': {"method": ("direct", "hqp")},
 }
 
 

@@ -3,7 +3,6 @@
 import csv
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
 
 OFF = 1e-5
 Optima = dict[str, tuple[float, float]]
@@ -18,16 +17,15 @@ def published(data: Path) -> dict[str, Optima]:
     return optima
 
 
-def agreement(found: list[tuple[str, float]], optima: Optima) -> list[list[Any]]:
-    """How many values have a published one, how many are off, and the worst; or no line."""
-    errors = []
-    for name, value in found:
+def errors(
+    found: list[tuple[str, float]], optima: dict[str, tuple[float, float]]
+) -> dict[str, float]:
+    """Over one plus the value's size, with or without its constant, whichever is larger."""
+    relative = {}
+    for name, objective in found:
         if name in optima:
-            alone, constant = optima[name]
-            size = 1 + max(abs(alone), abs(alone + constant))
-            errors.append((abs(value - alone - constant) / size, name))
-    if not errors:
-        return []
-    return [
-        [len(errors), sum(error > OFF for error, _ in errors), "{:.0e} ({})".format(*max(errors))]
-    ]
+            value, constant = optima[name]
+            relative[name] = abs(objective - value - constant) / (
+                1 + max(abs(value), abs(value + constant))
+            )
+    return relative
