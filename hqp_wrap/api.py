@@ -50,13 +50,17 @@ def solve(
     """
     settings = Settings(backend, method, tol, time_limit, options, form, theta, alpha, polish)
     deadline = Deadline(settings.time_limit)
-    if is_model(P):
+    if is_model(P) or (q is None and P is not None and not _is_array(P)):
         if any(block is not None for block in (q, G, h, A, b, lb, ub)):
             raise ProblemError("pass either one Problem or its blocks, and settings by keyword")
         problem = as_problem(P)
     else:
         problem = Problem(P, q, G, h, A, b, lb, ub)
     return session_for(problem, settings).solve(deadline)
+
+
+def _is_array(value: Any) -> bool:
+    return isinstance(value, list | tuple) or hasattr(value, "shape")
 
 
 class Solver:

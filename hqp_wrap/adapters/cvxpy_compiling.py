@@ -106,10 +106,14 @@ class Compiled:
         sources, names = list[Any]([None] * n), [""] * n
         for variable in program.variables:
             start, source = program.var_id_to_col[variable.id], own.get(variable.id)
-            like = source if source is not None and source.size == variable.size else variable
-            sources[start : start + variable.size] = [source] * variable.size
-            label = f"auxiliary{start}" if source is None else source.name()
-            names[start : start + variable.size] = element_names(label, like.shape)
+            span = slice(start, start + variable.size)
+            sources[span] = [source] * variable.size
+            if source is not None and (places := stored_places(source)).size == variable.size:
+                every = element_names(source.name(), source.shape)
+                names[span] = [every[k] for k in places.tolist()]
+            else:
+                label = f"auxiliary{start}" if source is None else source.name()
+                names[span] = element_names(label, variable.shape)
         return sources, names
 
     def solution(self, found: Any) -> Any:
@@ -129,6 +133,17 @@ class Compiled:
             owners.setdefault(identity, (k if is_later else None, is_own))
             k += is_own
         return owners
+
+
+def stored_places(variable: Any) -> Any:
+    """The elements that become columns: all, or a triangle, the diagonal or a sparse pattern."""
+    places = np.arange(variable.size).reshape(variable.shape, order="F")
+    if variable.attributes["symmetric"] and variable.ndim == 2:
+        return places[np.triu_indices(len(places))]
+    if variable.attributes["diag"]:
+        return places.diagonal()
+    is_sparse = getattr(variable, "sparse_idx", None) is not None
+    return places[variable.sparse_idx] if is_sparse else places.ravel("F")
 
 
 def element_names(label: str, shape: tuple[int, ...]) -> list[str]:

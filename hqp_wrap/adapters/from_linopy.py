@@ -81,7 +81,10 @@ def _columns(model: Any, variables: _Elements) -> Columns:
 
 def _rows(model: Any, rows: _Elements, numbered: Any, n: int) -> Rows:
     blocks, sides = [sp.csr_matrix((0, n))], [np.zeros((2, 0))]
-    for name, constraint in model.constraints.items():
+    for name, owner in model.constraints.items():
+        constraint = (
+            owner.mutable() if hasattr(owner, "mutable") else owner
+        )  # a frozen one's arrays
         if getattr(constraint, "is_indicator", False):
             raise ProblemError(f"the indicator constraint {name} has no place in a QP")
         shape = (constraint.labels.size, constraint.vars.sizes["_term"])
@@ -105,7 +108,7 @@ def _rows(model: Any, rows: _Elements, numbered: Any, n: int) -> Rows:
         }
         for what, where in doubts.items():
             warn(_names(name, constraint, where) if where.any() else [], what)
-        rows.add(name, constraint, present)
+        rows.add(name, owner, present)
         at, values = at[present], values[present]
         real = (at >= 0) & ~np.isnan(values)
         blocks.append(sp.csr_matrix((values[real], (np.nonzero(real)[0], at[real])), (len(at), n)))

@@ -11,7 +11,7 @@ from ..errors import ProblemError
 from ..linalg.matrices import Vector
 from ..model.origin import Origin
 from ..problem import Problem
-from .cvxpy_compiling import Compiled, reads_at_least
+from .cvxpy_compiling import Compiled, reads_at_least, stored_places
 from .edit import Edit, Solved
 from .from_cvxpy import SIGNED, cost_of, flips_of, limits_of
 
@@ -29,15 +29,15 @@ def write(model: Any, problem: Problem, origin: Origin, edit: Edit, undo: ExitSt
         undo.callback(setattr, ours[key], "value", ours[key].value)
         ours[key].value = new.reshape(ours[key].shape, order="F")
     replaced: dict[int, Any] = {}
-    mended = model
+    mended, bound_rows = model, list[Any]()
     if edit.rows or edit.variables:
-        replaced = _with_new_bounds(origin, edit)
+        replaced, bound_rows = _with_new_bounds(origin, edit)
         moves = _by_source(origin.row, edit.sides, skip=set(origin.auxiliary_rows))
         constraints = [_moved(c, moves.get(id(c)), replaced) for c in model.constraints]
         goal = model.objective.tree_copy(replaced) if replaced else model.objective
-        mended = cvxpy.Problem(goal, constraints)
+        mended = cvxpy.Problem(goal, constraints + bound_rows)
     if edit.solved and model.variables():
-        _write_solution(mended, edit.solved)
+        _write_solution(mended, edit.solved._replace(row_duals=None) if bound_rows else edit.solved)
         for variable in model.variables():
             if id(variable) in replaced:
                 variable.save_value(replaced[id(variable)].value)
@@ -53,17 +53,31 @@ def _by_source(source: Any, moves: Vector, skip: set[int]) -> dict[int, Vector]:
     return {key: np.array(part) for key, part in found.items() if any(part)}
 
 
-def _with_new_bounds(origin: Origin, edit: Edit) -> dict[int, Any]:
-    """A variable's attributes cannot be changed, so a new one takes its name and its place."""
+def _with_new_bounds(origin: Origin, edit: Edit) -> tuple[dict[int, Any], list[Any]]:
+    """A variable's attributes cannot be changed, so a new one takes its name and its place.
+
+    One that is stored in part, as a symmetric one is, can have unequal bounds only as constraints.
+    """
     down, up = (_by_source(origin.variable, moves, set()) for moves in (edit.lb, edit.ub))
-    replaced = {}
+    replaced, rows = {}, []
     for key, old in {id(v): v for v in map(origin.variable, edit.variables)}.items():
-        low, high = limits_of(old)
         kept = {name: value for name, value in old.attributes.items() if name not in SIGNED}
-        moved = low + down.get(key, 0.0), high + up.get(key, 0.0)
-        kept["bounds"] = [side.reshape(old.shape, order="F") for side in moved]
-        replaced[key] = cvxpy.Variable(old.shape, old.name(), **kept)
-    return replaced
+        kept["bounds"] = []
+        for side, moves in zip(limits_of(old), (down, up), strict=True):
+            by = np.zeros(old.size)
+            by[stored_places(old)] = moves.get(key, 0.0)
+            by = by.reshape(old.shape, order="F")
+            by = by + np.triu(by, 1).T if old.attributes["symmetric"] else by
+            kept["bounds"].append(side.reshape(old.shape, order="F") + by)
+        low, high = kept["bounds"]
+        if is_in_part := stored_places(old).size < old.size:
+            kept["bounds"] = None
+        new = replaced[key] = cvxpy.Variable(old.shape, old.name(), **kept)
+        if is_in_part:
+            below, above = np.isfinite(low), np.isfinite(high)
+            rows += [new[below] >= low[below]] if below.any() else []
+            rows += [new[above] <= high[above]] if above.any() else []
+    return replaced, rows
 
 
 def _moved(constraint: Any, moves: Vector | None, replaced: dict[int, Any]) -> Any:

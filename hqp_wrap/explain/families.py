@@ -14,6 +14,7 @@ _BRACKETS = re.compile(r"(\[[^\[\]]*\]|\([^()]*\))")
 # A number is an index if it ends the name, or stands between separators. That in pa120_c is not.
 _NUMBER = re.compile(r"((?<![^\W_])\d+(?![^\W_])|\d+$)")
 _DIGITS = re.compile(r"(\d{1,18})")
+_DECIMAL = re.compile(r"-?\d+\.?\d*(e[+-]?\d+)?")
 _HOLE = "\0"
 _SHARED_STEM = 4  # names that differ only after their last underscore
 _FEW_VALUES, _MOST_RUNS = 3, 3
@@ -100,7 +101,8 @@ def in_order(values: Sequence[str]) -> list[str]:
     def key(value: str) -> list[int | str]:
         return [int(part) if k % 2 else part for k, part in enumerate(_DIGITS.split(value))]
 
-    return sorted(set(values), key=lambda value: (key(value), value))
+    distinct = sorted(set(values))
+    return sorted(distinct, key=float if all(map(_DECIMAL.fullmatch, distinct)) else key)
 
 
 def span(values: Sequence[str]) -> str:

@@ -1,5 +1,6 @@
 import cvxpy as cp
 import numpy as np
+import pulp
 import pyomo.environ as pyo
 import pytest
 
@@ -35,8 +36,8 @@ def test_values_and_duals_are_where_the_tool_puts_them(build, seed):
     assert apply(solve(ours), ours) is ours and tools.own_optimum(theirs) is not None
     assert tools.values_in(ours) == pytest.approx(tools.values_in(theirs), abs=1e-5)
     duals = np.array(tools.duals_in(theirs))
-    if build is tools.in_pulp and boxed(seed).maximize:  # with HiGHS, unlike CBC, they are negated
-        duals = -duals
+    if build is tools.in_pulp and boxed(seed).maximize and pulp.__version__ < "4":
+        duals = -duals  # its HiGHS interface negated them, unlike its CBC
     assert tools.duals_in(ours) == pytest.approx(duals, abs=1e-5)
 
 
@@ -106,3 +107,11 @@ def test_what_cannot_be_applied():
     ):
         with pytest.raises(ProblemError, match=message):
             apply(answer, model)
+
+
+def test_cvxpy_a_symmetric_variable_keeps_its_names_and_its_symmetry():
+    X = cp.Variable((3, 3), "X", symmetric=True, nonneg=True)
+    model = cp.Problem(cp.Minimize(cp.sum(X)), [X[2, 1] <= -1])
+    assert [change.name for change in relax(model, soft=X).changes] == ["X[1, 2]"]
+    assert apply(relax(model, soft=X), model).solve("HIGHS") == pytest.approx(-2)
+    assert X.value[1, 2] == X.value[2, 1] == pytest.approx(-1)

@@ -51,6 +51,7 @@ def test_any_size_fits_one_screen():
     [
         (["x[1,a]", "x[2,b]", "x[10,a]"], ["x[1…2|10,a|b]"]),
         (["need_1_a", "need_2_a", "R007", "R008"], ["need_1…2_a", "R007…008"]),
+        (["t[0.1]", "t[0.025]", "t[1]", "t[-2]"], ["t[-2 … 1 (4)]"]),
         (["pa120_c", "pa181_c"], ["pa120_c", "pa181_c"]),
         ([f"ship_{city}" for city in ("Oslo", "Rome", "Bern", "Graz")], ["ship_Bern … Rome (4)"]),
     ],
