@@ -16,9 +16,10 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_the_python_examples_run(page, monkeypatch):
+def test_the_python_examples_run_and_print_what_is_shown(page, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "example"})
+    assert capsys.readouterr().out == "".join(blocks(page, "text"))
 
 
 def test_the_guide_shows_what_the_commands_do(tmp_path, monkeypatch, capsys):
@@ -28,6 +29,10 @@ def test_the_guide_shows_what_the_commands_do(tmp_path, monkeypatch, capsys):
     command, shown = blocks(ROOT / "README.md", "console")[0].split("\n", 1)
     main(shlex.split(command)[2:])
     assert capsys.readouterr().out == shown
+    command, shown = blocks(ROOT / "README.md", "console")[1].split("\n", 1)
+    main(shlex.split(command)[2:])
+    untimed = [re.sub(r" +[\d.]+ m?s", "", text) for text in (capsys.readouterr().out, shown)]
+    assert untimed[0] == untimed[1]
     codes = [main(shlex.split(line)[1:]) for line in blocks(guide, "sh")[0].splitlines()]
     assert codes == [3, 0, 3]
 

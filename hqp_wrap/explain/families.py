@@ -17,6 +17,7 @@ _DIGITS = re.compile(r"(\d{1,18})")
 _DECIMAL = re.compile(r"-?\d+\.?\d*(e[+-]?\d+)?")
 _HOLE = "\0"
 _SHARED_STEM = 4  # names that differ only after their last underscore
+_ALIKE = 1 - 1e-6  # so that rounding does not choose among equals
 _FEW_VALUES, _MOST_RUNS = 3, 3
 
 
@@ -60,10 +61,9 @@ def families(constraints: Constraints, numbers: Indices, amounts: Vector) -> lis
     for (kind, pattern), at in places.items():
         sizes, indices = np.abs(amounts[at]), [parts[k][1] for k in at]
         amount, share = float(amounts[at].sum()), float(sizes.sum()) / total
+        chief = at[(sizes >= _ALIKE * sizes.max()).argmax()]
         found.append(
-            Family(
-                kind, pattern, numbers[at], indices, amount, share, int(numbers[at[sizes.argmax()]])
-            )
+            Family(kind, pattern, numbers[at], indices, amount, share, int(numbers[chief]))
         )
     return sorted(found, key=lambda family: (-family.share, -family.numbers.size))
 
