@@ -83,7 +83,10 @@ def _limits(names: Sequence[str], given: Any, absent: float) -> Any:
     for k in np.flatnonzero(~(values * np.sign(absent) > -INFINITY))[:1].tolist():
         raise ProblemError(f"no finite value can meet the limit {values[k]:g} of {names[k]}")
     is_odd = (np.abs(values) >= INFINITY) & ~np.isin(np.abs(values), USUAL_INFINITIES)
-    warn([names[k] for k in np.flatnonzero(is_odd)], "a limit this large is read as infinite")
+    warn(
+        [names[k] for k in np.flatnonzero(is_odd).tolist()],
+        "a limit this large is read as infinite",
+    )
     return values
 
 

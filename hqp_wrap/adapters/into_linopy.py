@@ -28,10 +28,8 @@ def write(model: Any, problem: Problem, origin: Origin, edit: Edit, undo: ExitSt
                 _move(model.variables[name], side, present, by, undo)
     if (solved := edit.solved) is None:
         return model
-    model.status, model.termination_condition = (
-        "ok",
-        "optimal" if solved.is_optimal else "suboptimal",
-    )
+    model.status = "ok"
+    model.termination_condition = "optimal" if solved.is_optimal else "suboptimal"
     model.objective._value = solved.objective
     for name, present, span in variables:
         model.variables[name].solution = _shaped(model.variables[name], present, solved.x[span])

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..engine.supervisor import OUT_OF_TIME
 from ..integer.refuting import SHORT_EFFORT
+from ..integer.scouting import SEARCH
 from ..integer.session import IntegerSession
 from ..integer.shrinking import Shrinker
 from ..linalg.matrices import Mask, Vector
@@ -25,7 +26,7 @@ class IntegerMender(Mender):
             return Mend(
                 least if least.certificate else self._without_mend(freedom, least, deadline)
             )
-        claims = [a.claim for a in least.attempts if a.strategy == "integer search"]
+        claims = [a.claim for a in least.attempts if a.strategy == SEARCH]
         word = (
             "the least is HiGHS's word" if Status.OPTIMAL in claims else "a smaller one may exist"
         )

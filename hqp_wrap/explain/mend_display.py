@@ -91,9 +91,8 @@ def _arrow(before: float, after: float) -> str:
     """The new value has so many digits beside the larger of the two, and two of the change."""
     if before == after:
         return f"{number_text(before)} -> {number_text(after)}"
-    size, change = (
-        floor(log10(abs(value))) for value in (max(abs(before), abs(after)), after - before)
-    )
+    size = floor(log10(max(abs(before), abs(after))))
+    change = floor(log10(abs(after - before)))
     places = max(_DIGITS - 1 - size, 1 - change)
     digits = min(max(size + places + 1, _DIGITS), 17)
     return f"{number_text(before)} -> {round(after, places) + 0.0:.{digits}g}"

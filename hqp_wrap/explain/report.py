@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,17 @@ from .relaxation import Relaxation
 _BINS = 120
 _LEAST_VALUES = 4  # of an index, for a strip
 _MOST_FAMILIES = 60
+
+
+class _Section(NamedTuple):
+    """`more` counts the families that have no card."""
+
+    title: str
+    notes: list[str]
+    families: list[dict[str, Any]]
+    more: int
+    header: Sequence[str]
+    members: Sequence[Sequence[str]]
 
 
 def page(
@@ -41,9 +52,7 @@ def page(
     )
 
 
-def _of_conflict(
-    constraints: Constraints, axes: "_Axes", found: Conflict, title: str
-) -> dict[str, Any]:
+def _of_conflict(constraints: Constraints, axes: "_Axes", found: Conflict, title: str) -> _Section:
     numbers, weights = display.numbers_and_weights(constraints, found)
     given = set(map(constraints.number, found.given))
     members = []
@@ -63,19 +72,10 @@ def _of_conflict(
         for family in _worth_a_card(families)
     ]
     header = ("Name", "Constraint", "Weight")
-    return {
-        "title": title,
-        "notes": notes,
-        "families": cards,
-        "more": len(families) - len(cards),
-        "header": header,
-        "members": members,
-    }
+    return _Section(title, notes, cards, len(families) - len(cards), header, members)
 
 
-def _of_mend(
-    constraints: Constraints, axes: "_Axes", mend: Relaxation, title: str
-) -> dict[str, Any]:
+def _of_mend(constraints: Constraints, axes: "_Axes", mend: Relaxation, title: str) -> _Section:
     changes = mend_display.visible_changes(mend)
     notes = [f"{mend.message}.", *([] if mend.problem is None else [mend_display.outcome(mend)])]
     families = mend_display.mend_families(constraints, changes)
@@ -84,15 +84,7 @@ def _of_mend(
         for f in _worth_a_card(families)
     ]
     members = [mend_display.change_line(constraints, change) for change in changes]
-    header = ("Name", "Limit")
-    return {
-        "title": title,
-        "notes": notes,
-        "families": cards,
-        "more": len(families) - len(cards),
-        "header": header,
-        "members": members,
-    }
+    return _Section(title, notes, cards, len(families) - len(cards), ("Name", "Limit"), members)
 
 
 def _worth_a_card(families: list[Family]) -> list[Family]:

@@ -59,12 +59,14 @@ class Weigher:
         errors = np.abs(pull) / mx.or_one(terms)
         value, size, is_left = self._value(weights, pull, errors <= _CANCELLED, lb, ub)
         error = mx.largest(errors[is_left])
-        value -= 2 * size * max(2 * tolerances.ROUNDING, tolerances.MARGIN_OVER_ERROR * error)
+        doubt = 2 * max(2 * tolerances.ROUNDING, tolerances.MARGIN_OVER_ERROR * error)
+        value -= doubt * size
         if not (error <= tolerances.CERTIFICATE / 2 and (with_cost or value > 0)):
             return None
         rows = weights.nonzero()[0]
-        bound = value - 4 * abs(value) * max(tolerances.ROUNDING, 1e3 * error) if with_cost else inf
-        return Leaf(bound - _DUST * (not size), rows, weights[rows]), pull
+        # The cutoff becomes a term of the sum too, and the sum must be below zero even with none.
+        bound = value - (2 * doubt * abs(value) if size else _DUST) if with_cost else inf
+        return Leaf(bound, rows, weights[rows]), pull
 
     def tangent(self, weights: Vector, x: Vector, lb: Vector, ub: Vector) -> Closed | None:
         Px = self._data.P.dot(x)

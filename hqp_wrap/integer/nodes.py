@@ -55,10 +55,8 @@ class EngineNodes:
         data = Blocks.of(problem)
         self._weigher = Weigher(data, session.settings.tol)
         self.cost = _cost(data, *_QP_COST)
-        self._rows, self._sides = (
-            mx.stack([data.A, data.G]),
-            np.nan_to_num(np.append(data.b, data.h)),
-        )
+        self._rows = mx.stack([data.A, data.G])
+        self._sides = np.nan_to_num(np.append(data.b, data.h))
         self._saved = deque(maxlen=0) if saved is None else saved
         self._screen: tuple[Vector, Vector, Vector] | None = None
         self._closed: Closed | None = None

@@ -64,10 +64,8 @@ class Part:
         lb, ub = np.where(on_lower, part.lb, -np.inf), np.where(on_upper, part.ub, np.inf)
         check_tree(changed(part, lb=lb, ub=ub, _integers=whole), tree, tol, deadline)
         on_rows = np.bincount(tree.weights.indices, minlength=tree.weights.shape[1])
-        usage, everywhere = (
-            np.zeros(constraints.sides.size),
-            np.zeros(constraints.problem.q.size, bool),
-        )
+        usage = np.zeros(constraints.sides.size)
+        everywhere = np.zeros(constraints.problem.q.size, bool)
         usage[self._rows] = np.delete(on_rows[:-1], np.arange(part.b.size, data.b.size))
         _, _, lower, upper = constraints.split(usage)
         lower[self.variables] = on_lower * np.isfinite(lb)

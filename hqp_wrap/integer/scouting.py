@@ -16,6 +16,7 @@ from ..model.deadline import Deadline
 from ..problem import Problem
 from ..result import Attempt, Status
 
+SEARCH = "integer search"  # the strategy's name
 _STATUSES = {
     "kOptimal": SOLVED,
     "kInfeasible": INFEASIBLE,
@@ -58,7 +59,7 @@ def scout(
     claim, found, counts = highs.getModelStatus(), highs.getSolution(), highs.getInfo()
     status = _STATUSES.get(claim.name, FAILED)
     iterations, seconds = max(counts.simplex_iteration_count, 0), perf_counter() - start
-    attempt = Attempt("highs", "direct", "integer search", status, iterations, seconds)
+    attempt = Attempt("highs", "direct", SEARCH, status, iterations, seconds)
     attempt.claim = _CLAIMS.get(status, Status.UNDECIDED)
     attempt.message = highs.modelStatusToString(claim).replace("Solution limit", "Node limit")
     x = np.array(found.col_value) if found.value_valid else None

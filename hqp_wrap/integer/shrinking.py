@@ -24,9 +24,9 @@ from .scouting import scout
 from .sums import useful_sums
 
 _FIRST_EFFORT = EFFORT / 6
-_FEW_INTEGERS = (
-    24  # with more, a variable stays integer if the tree splits on it or its bounds count
-)
+# With more, a variable stays integer if the tree splits on it or leans on its bounds.
+_FEW_INTEGERS = 24
+_MOST_DOUBTFUL = 4  # members; each has cost a whole search, and the conflict is not irreducible
 
 
 class Core(NamedTuple):
@@ -68,7 +68,7 @@ class Shrinker:
         if np.count_nonzero(self._kept[: self._constraints.first_bound]) > LARGE:
             return False
         has_sums = useful_sums(Part(self._constraints, self._kept, self._whole).problem).shape[0]
-        return self._prove(SHORT_EFFORT if has_sums else GLANCE)
+        return self.try_tree(SHORT_EFFORT if has_sums else GLANCE)
 
     def decide(self) -> bool:
         """Whether there is thought to be no point. If not, there is one, or it is undecided."""
@@ -77,7 +77,7 @@ class Shrinker:
         if self._narrow():
             return True
         if (found := self._has_point(self._kept, self._whole)) is None:
-            return self._prove(EFFORT)
+            return self.try_tree(EFFORT)
         return not found
 
     def prove(self, irreducible: bool) -> None:
@@ -85,7 +85,7 @@ class Shrinker:
         if not self._is_proved:
             self._narrow()
             self._report()
-            self._prove(_FIRST_EFFORT)
+            self.try_tree(_FIRST_EFFORT)
         for presolve in (True, False):  # HiGHS's presolve has called feasible models infeasible
             if self.point is not None or (self._is_proved and not irreducible):
                 return
@@ -95,10 +95,10 @@ class Shrinker:
             self._filter()
             if irreducible and self._drop_integrality():
                 self._filter()
-            if self._is_proved or self._prove(EFFORT) or not self._was_misled:
+            if self._is_proved or self.try_tree(EFFORT) or not self._was_misled:
                 return
 
-    def _prove(self, effort: float) -> bool:
+    def try_tree(self, effort: float) -> bool:
         part = Part(self._constraints, self._kept, self._whole)
         found = refute(part.problem, self._settings, self._deadline, effort)
         if isinstance(found, Tree):
@@ -127,12 +127,9 @@ class Shrinker:
     def _filter(self) -> None:
         """A deletion filter that removes ever larger batches while that keeps working."""
         doubtful, batch = set[int](), 1
-        while not self._deadline.expired:
-            live = self._live_units()
-            removed = [unit for unit in live if unit not in self._needed and unit not in doubtful][
-                :batch
-            ]
-            if not removed:
+        while not self._deadline.expired and len(doubtful) < _MOST_DOUBTFUL:
+            live, tried = self._live_units(), self._needed | doubtful
+            if not (removed := [unit for unit in live if unit not in tried][:batch]):
                 return
             rest = self._with_units([unit for unit in live if unit not in removed], self._whole)
             found = self._has_point(rest, self._whole)
@@ -157,11 +154,8 @@ class Shrinker:
 
     def _has_point(self, kept: Mask, whole: Mask) -> bool | None:
         """True by a checked point, false by HiGHS's word, and None if there is neither."""
-        part, settings, deadline = (
-            Part(self._constraints, kept, whole),
-            self._settings,
-            self._deadline,
-        )
+        part, settings = Part(self._constraints, kept, whole), self._settings
+        deadline = self._deadline
         found: Tree | Vector | None = None
         if self.proof is not None and self.proof.tree.sums.shape[0]:  # HiGHS splits on no sums
             found = refute(part.problem, settings, deadline, SHORT_EFFORT)
@@ -170,13 +164,10 @@ class Shrinker:
             if report.x is None:
                 return False if report.says_infeasible else None
             points = Points(changed(part.problem, q=0 * part.problem.q), settings, deadline)
-            points.offer(report.x)
-            # A point that fails has leant on HiGHS's tolerance, as big-M rows allow.
-            found = (
-                points.best.point.x
-                if points.best
-                else refute(part.problem, settings, deadline, SHORT_EFFORT)
-            )
+            if points.offer(report.x) and points.best:
+                found = points.best.point.x
+            else:  # it has leant on HiGHS's tolerance, as big-M rows allow
+                found = refute(part.problem, settings, deadline, SHORT_EFFORT)
         if isinstance(found, np.ndarray):
             self._note_point(part, found, kept, whole)
         return None if found is None else not isinstance(found, Tree)
@@ -191,12 +182,10 @@ class Shrinker:
     def _in_use(self) -> Mask:
         """The variables of the kept rows, and those with no value between their bounds."""
         constraints, problem = self._constraints, self._constraints.problem
-        in_use = np.where(
-            self._whole, np.ceil(problem.lb) > np.floor(problem.ub), problem.lb > problem.ub
-        )
-        in_use[
-            constraints.matrix[np.flatnonzero(self._kept[: constraints.first_bound])].indices
-        ] = True
+        lb, ub = problem.lb, problem.ub
+        in_use = np.where(self._whole, np.ceil(lb) > np.floor(ub), lb > ub)
+        rows = np.flatnonzero(self._kept[: constraints.first_bound])
+        in_use[constraints.matrix[rows].indices] = True
         return in_use
 
     def _members(self) -> Mask:

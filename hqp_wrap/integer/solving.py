@@ -22,8 +22,8 @@ from .checking import BadTree, check_tree
 from .growing import GaveUp, Grower
 from .nodes import EngineNodes, Nodes, SimplexNodes
 from .points import Points, gap_allowed
-from .refuting import SHORT_EFFORT, searchable
-from .scouting import scout
+from .refuting import EFFORT, SHORT_EFFORT, searchable
+from .scouting import SEARCH, scout
 from .shrinking import Shrinker
 from .sums import step_of, useful_sums
 from .trees import of_certificate, packed, rounded_up
@@ -69,10 +69,9 @@ class Solve:
             root.tree = of_certificate(root.certificate, problem)
             root.message = f"even its relaxation has no point: {root.message}"
             return root
-        if self._engine.take(root, problem.lb, problem.ub) > -inf and (
-            leaf := self._engine.close()
-        ):
-            self._adopt(packed(leaf[0], problem))
+        self._engine.take(root, problem.lb, problem.ub)
+        if closed := self._engine.close():
+            self._adopt(packed(closed[0], problem))
         if start is not None:
             self._offer(start)
         if self._is_curved and root.ray is None:
@@ -80,15 +79,9 @@ class Solve:
         if not self._is_settled():
             self._search(is_bounded=root.ray is None)
         if root.ray is not None and (best := self._points.best):
-            message = "the objective improves without end along the ray, from the integer point x"
-            return Result(
-                Status.UNBOUNDED,
-                message,
-                best.point.x,
-                ray=root.ray,
-                attempts=self._attempts,
-                firm=root.firm,
-            )
+            root.status, root.x, root.attempts = Status.UNBOUNDED, best.point.x, self._attempts
+            root.message = "the objective improves without end along the ray, from the whole x"
+            return root
         if self._points.best and not self._is_settled():
             self._raise_bound(effort)
         return self._result()
@@ -102,13 +95,18 @@ class Solve:
         if shrinker.point is not None:
             self._offer(shrinker.point)
         gap = self._settings.tol / 10 if is_bounded and not self._is_curved else None
+        is_worth_shrinking = False
         if not has_none and not self._is_settled() and (gap or not self._points.best):
             report = scout(problem, self._deadline, gap, self._offer if self._keep else None)
             self._attempts.append(report.attempt)
+            is_worth_shrinking = report.says_infeasible
             if report.x is not None:
                 self._offer(report.x)
         if not (self._points.best or has_none or self._deadline.expired):
-            shrinker.prove(irreducible=False)
+            if is_worth_shrinking:
+                shrinker.prove(irreducible=False)
+            else:
+                shrinker.try_tree(EFFORT)
             if shrinker.point is not None:
                 self._offer(shrinker.point)
         if shrinker.proof is not None and not self._points.best:
@@ -197,36 +195,37 @@ class Solve:
         return value - self._cutoff() <= gap_allowed(self._problem, value, self._settings.tol)
 
     def _result(self, is_stopped: bool = False) -> Result:
-        problem, best, tree = self._problem, self._points.best, self._tree
-        result = Result(Status.UNDECIDED, attempts=list(self._attempts), tree=tree)
-        leaves = tree.weights.shape[0] if tree else 0
-        proof = f"a checked tree of {leaves} {'leaf' if leaves == 1 else 'leaves'}"
-        if best is None and self._is_settled():
-            result.status, result.message, result.firm = (
-                Status.INFEASIBLE,
-                f"no integer point, by {proof}",
-                True,
-            )
-            return result
-        bound = min(self._cutoff(), self._points.value) + problem.constant
-        result.bound = 0.0 - bound if problem.maximize else bound
+        result = Result(Status.UNDECIDED, attempts=list(self._attempts), tree=self._tree)
+        best, problem = self._points.best, self._problem
         if best is not None:
             result.x, result.objective = best.point.x, problem.objective(best.point.x)
-        if best is not None and self._is_settled():
-            result.status, result.message = (
-                Status.OPTIMAL,
-                f"no integer point is better, by {proof}",
-            )
-            result.firm = best.primal_doubt <= firm_tol(self._settings.tol)
-            return result
-        is_late = is_stopped or self._deadline.expired
-        parts = [OUT_OF_TIME if is_late else "no tree closed within the bound on its effort"]
-        if best is not None:
-            result.status = Status.FEASIBLE
-            parts.append(
-                f"x is a checked integer point, and none is better than {result.bound:.10g}"
-            )
-        for attempt in (a for a in self._attempts if a.strategy == "integer search"):
+        if best is not None or not self._is_settled():
+            bound = min(self._cutoff(), self._points.value) + problem.constant
+            result.bound = 0.0 - bound if problem.maximize else bound
+        if not self._is_settled():
+            return _unsettled(result, is_stopped or self._deadline.expired)
+        result.firm = best is None or best.primal_doubt <= firm_tol(self._settings.tol)
+        return _settled(result)
+
+
+def _settled(result: Result) -> Result:
+    assert result.tree is not None
+    leaves = result.tree.weights.shape[0]
+    proof = f"by a checked tree of {leaves} {'leaf' if leaves == 1 else 'leaves'}"
+    if result.x is None:
+        result.status, result.message = Status.INFEASIBLE, f"no integer point, {proof}"
+    else:
+        result.status, result.message = Status.OPTIMAL, f"no integer point is better, {proof}"
+    return result
+
+
+def _unsettled(result: Result, is_late: bool) -> Result:
+    parts = [OUT_OF_TIME if is_late else "no tree closed within the bound on its effort"]
+    if result.x is not None:
+        result.status = Status.FEASIBLE
+        parts.append(f"x is a checked integer point, and none is better than {result.bound:.10g}")
+    for attempt in result.attempts:
+        if attempt.strategy == SEARCH:
             parts.append(f"HiGHS said {attempt.message!r}, which is not proved")
-        result.message = "; ".join(parts)
-        return result
+    result.message = "; ".join(parts)
+    return result

@@ -59,10 +59,8 @@ def lifted(tree: Tree, problem: Problem, rows: Indices, variables: Indices) -> T
     to_rows = np.concatenate([rows[rows < m], m + np.arange(k), rows[rows >= m] + k, [last]])
     to_columns, nodes = np.append(variables, n + np.arange(k)), tree.nodes.copy()
     nodes[:, 0] = np.where(nodes[:, 0] < 0, nodes[:, 0], to_columns[np.maximum(nodes[:, 0], 0)])
-    weights, points = (
-        _spread(tree.weights, to_rows, last + 1),
-        _spread(tree.points, to_columns, n + k),
-    )
+    weights = _spread(tree.weights, to_rows, last + 1)
+    points = _spread(tree.points, to_columns, n + k)
     return Tree(tree.cutoff, _spread(tree.sums, variables, n), nodes, weights, points)
 
 

@@ -97,10 +97,8 @@ class _Steps:
         return self._add(_FALSE, "lin", list(weights), list(weights.values()))
 
     def _tightest(self, j: int, side: int) -> int:
-        problem, found = (
-            self._constraints.problem,
-            list[tuple[Any, int]](self._assumed.get((j, side), ())),
-        )
+        problem = self._constraints.problem
+        found = list[tuple[Any, int]](self._assumed.get((j, side), ()))
         if j < self._n:
             own = self._constraints.first_bound + side * self._n + j
             found.append(((problem.ub if side else problem.lb).item(j), own))
@@ -112,11 +110,9 @@ class _Steps:
 
 
 def _constraint(constraints: Constraints, number: int) -> str:
-    kind, row, side = (
-        constraints.member(number).kind,
-        constraints.matrix[number],
-        constraints.sides[number],
-    )
+    kind = constraints.member(number).kind
+    row = constraints.matrix[number]
+    side = constraints.sides[number]
     if kind == "lb":
         return f"G {Fraction(-side)} {_terms(-row)}"
     return f"{'E' if kind == 'A' else 'L'} {Fraction(side)} {_terms(row)}"

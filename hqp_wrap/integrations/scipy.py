@@ -62,7 +62,8 @@ def linprog(
         deadline = Deadline(Settings(**settings).time_limit)
         result = solve(problem, backend="highs", method=DIRECT_FIRST, **settings)
         if result.status == Status.UNDECIDED and not deadline.expired:
-            result = solve(problem, **settings | {"time_limit": deadline.time_limit})
+            settings["time_limit"] = deadline.time_limit
+            result = solve(problem, **settings)
     if prints:
         print(result)
     return _in_scipys_words(problem, result)

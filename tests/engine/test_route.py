@@ -1,4 +1,4 @@
-"""Each strategy of the route, with a problem that stays undecided without it."""
+"""Each strategy of the route, with a problem that needs it."""
 
 import numpy as np
 import pytest
@@ -26,11 +26,15 @@ NEEDED_BY = {
 
 
 @pytest.mark.parametrize("name", sorted({row[0] for row in route.STRATEGIES["hqp"]}))
-def test_each_strategy_decides_a_problem(name):
+def test_each_strategy_decides_a_problem(name, monkeypatch):
     problem, status, keywords = NEEDED_BY[name]
     result = solve(problem, **keywords)
     assert_proved(problem, result, status)
     assert name in [attempt.strategy for attempt in result.attempts]
+    if name not in ("single-hqp", "projection", "original"):  # a retry would stand in for these
+        for method, rows in dict(route.STRATEGIES).items():
+            monkeypatch.setitem(route.STRATEGIES, method, [row for row in rows if row[0] != name])
+        assert solve(problem, **keywords).status == "undecided"
 
 
 def test_a_near_miss_is_corrected_before_another_form_is_tried():
