@@ -158,7 +158,7 @@ class Shrinker:
         deadline = self._deadline
         found: Tree | Vector | None = None
         if self.proof is not None and self.proof.tree.sums.shape[0]:  # HiGHS splits on no sums
-            found = refute(part.problem, settings, deadline, SHORT_EFFORT)
+            found = refute(part.problem, settings, deadline, GLANCE / 3)
         if found is None:
             report = scout(part.problem, deadline, presolve=self._presolve)
             if report.x is None:

@@ -17,6 +17,7 @@ _MOST_SUMS, _MOST_ROWS = 50, 3000
 _LARGEST_DENOMINATOR, _LARGEST_FACTOR = 10_000, 1e9
 _WHOLE = 1e-12  # relative to a factor
 _CLEAR = 1e-6  # a side is this far from a whole number, or it is taken for one
+_ROUGHLY = 0.25  # the spread of a whole row's sizes
 _ALIKE, _SEVERAL = 1e-3, 4  # the relative gap within a run of coefficients, and its length
 
 
@@ -62,6 +63,8 @@ def useful_sums(problem: Problem) -> Matrix:
 
 def _counts(columns: list[int], values: Vector) -> list[dict[int, int]]:
     """Variables with nearly equal coefficients: what matters most is how many are taken."""
+    if 0 < np.ptp(np.abs(values)) < _ROUGHLY * mx.largest(values):
+        return [{j: 1 if value > 0 else -1 for j, value in zip(columns, values, strict=True)}]
     order = np.argsort(values, kind="stable")
     ordered = values[order]
     runs = np.split(order, np.flatnonzero(np.diff(ordered) > _ALIKE * np.abs(ordered[1:])) + 1)

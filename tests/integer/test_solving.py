@@ -184,3 +184,17 @@ def test_what_stays_continuous_says_so():
 def test_bad_integers_are_named(integers, message):
     with pytest.raises(ProblemError, match=message):
         Problem(None, [1, 1, 1], integers=integers)
+
+
+def test_a_row_of_nearly_equal_sizes_is_split_on_its_signs():
+    """Nine tenths of a whole x are whole only if x is a multiple of ten."""
+    problem = Problem(
+        None,
+        [0, 0, 0],
+        A=[[0.9, 1, -1]],
+        b=[0],
+        lb=[1, 0, 0],
+        ub=[9, None, None],
+        integers=range(3),
+    )
+    assert solve(problem).status == "infeasible"
