@@ -42,12 +42,15 @@ def scout(
     gap: float | None = None,
     on_point: Callable[[Vector], object] | None = None,
     presolve: bool = True,
+    is_brief: bool = False,
 ) -> Report:
     """For a point within the relative `gap` of the best by q'x; or, with none, for any point."""
     start, n = perf_counter(), problem.q.size
     q = np.zeros(n) if gap is None else problem.q / min(mx.largest(problem.q) or 1.0, 1.0)
     highs = _with_integers(problem, q, deadline)
-    most = np.clip(_WORK / (1 + highs.getNumNz()), _LEAST_NODES, _MOST_NODES)
+    most = np.clip(
+        _WORK / (1 + highs.getNumNz()), _LEAST_NODES, _LEAST_NODES if is_brief else _MOST_NODES
+    )
     options = {"mip_rel_gap": gap or 0.0, "mip_abs_gap": gap or 0.0, "mip_max_nodes": int(most)}
     for key, value in (options | {"presolve": "choose" if presolve else "off"}).items():
         highs.setOptionValue(key, value)

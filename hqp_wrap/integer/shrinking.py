@@ -148,11 +148,11 @@ class Shrinker:
         candidates = np.flatnonzero(self._whole & self._in_use())
         for j in candidates if 1 < candidates.size <= _FEW_INTEGERS else ():
             whole = self._whole & (np.arange(before.size) != j)
-            if not self._deadline.expired and self._has_point(kept, whole) is False:
+            if not self._deadline.expired and self._has_point(kept, whole, is_brief=True) is False:
                 self._kept, self._whole, self._is_proved = kept, whole, False
         return self._whole is not before
 
-    def _has_point(self, kept: Mask, whole: Mask) -> bool | None:
+    def _has_point(self, kept: Mask, whole: Mask, is_brief: bool = False) -> bool | None:
         """True by a checked point, false by HiGHS's word, and None if there is neither."""
         part, settings = Part(self._constraints, kept, whole), self._settings
         deadline = self._deadline
@@ -160,7 +160,7 @@ class Shrinker:
         if self.proof is not None and self.proof.tree.sums.shape[0]:  # HiGHS splits on no sums
             found = refute(part.problem, settings, deadline, GLANCE / 3)
         if found is None:
-            report = scout(part.problem, deadline, presolve=self._presolve)
+            report = scout(part.problem, deadline, presolve=self._presolve, is_brief=is_brief)
             if report.x is None:
                 return False if report.says_infeasible else None
             points = Points(changed(part.problem, q=0 * part.problem.q), settings, deadline)
