@@ -58,7 +58,7 @@ class Shrinker:
         self._kept, self._whole = active, constraints.problem.integers
         self._needed, self._presolve = set[int](), True
         self._is_proved = False  # whether `proof` is for what is now kept
-        self._was_narrowed = False
+        self._was_narrowed = self._was_irreducible = False
         self._was_misled = False  # what is kept has a point after all
         self.proof: Refuted | None = None
         self.point: Vector | None = None
@@ -92,22 +92,26 @@ class Shrinker:
             if self._was_misled:
                 self._start_again()
             self._presolve = presolve
-            self._filter()
-            if irreducible and self._drop_integrality():
-                self._filter()
-            if self._is_proved or self.try_tree(EFFORT) or not self._was_misled:
+            if self._shrunk() and irreducible and self._drop_integrality():
+                self._shrunk()
+            if self._is_proved or not self._was_misled:
                 return
 
-    def try_tree(self, effort: float) -> bool:
+    def _shrunk(self) -> bool:
+        """Whether what the filter leaves is proved."""
+        self._filter()
+        return self._is_proved or self.try_tree(EFFORT)
+
+    def try_tree(self, effort: float, most_leaves: float = np.inf) -> bool:
         part = Part(self._constraints, self._kept, self._whole)
         found = refute(part.problem, self._settings, self._deadline, effort)
-        if isinstance(found, Tree):
+        if isinstance(found, Tree) and found.weights.shape[0] <= most_leaves:
             with suppress(BadTree):
                 self.proof = part.refuted(found, self._settings.tol, self._deadline)
                 self._kept, self._whole = self.proof.usage > 0, self.proof.whole
                 self._is_proved = True
                 self._report()
-        elif found is not None:
+        elif isinstance(found, np.ndarray):
             self._was_misled = True
             self._note_point(part, found, self._kept, self._whole)
         return self._is_proved
@@ -143,14 +147,20 @@ class Shrinker:
             self._report()
 
     def _drop_integrality(self) -> bool:
-        """Whether any could go. The bounds of such a variable become members."""
-        before, kept = self._whole, self._with_units(self._live_units(), self._whole)
-        candidates = np.flatnonzero(self._whole & self._in_use())
+        """Whether any could go, with a tree that is little larger. Their bounds become members."""
+        first, candidates = self.proof, np.flatnonzero(self._whole)
+        assert first is not None
+        most_leaves = 2 * first.tree.weights.shape[0] + 8
         for j in candidates if 1 < candidates.size <= _FEW_INTEGERS else ():
-            whole = self._whole & (np.arange(before.size) != j)
-            if not self._deadline.expired and self._has_point(kept, whole, is_brief=True) is False:
+            before = self._kept, self._whole
+            kept = self._with_units(self._live_units(), self._whole)
+            whole = self._whole & (np.arange(self._whole.size) != j)
+            if self._whole[j] and self._has_point(kept, whole, is_brief=True) is False:
                 self._kept, self._whole, self._is_proved = kept, whole, False
-        return self._whole is not before
+                if not self.try_tree(SHORT_EFFORT, most_leaves):
+                    (self._kept, self._whole), self._is_proved = before, True
+                    break
+        return self.proof is not first
 
     def _has_point(self, kept: Mask, whole: Mask, is_brief: bool = False) -> bool | None:
         """True by a checked point, false by HiGHS's word, and None if there is neither."""
@@ -208,8 +218,10 @@ class Shrinker:
         return kept & self._active
 
     def _report(self) -> None:
-        """A proved conflict is never replaced by a smaller one that has only HiGHS's word."""
-        if self._is_proved or self.proof is None:
+        """A proved conflict is never replaced by one that is not, nor an irreducible one."""
+        is_irreducible = self._is_proved and self._needed.issuperset(self._live_units())
+        self._was_irreducible |= is_irreducible
+        if is_irreducible == self._was_irreducible and (self._is_proved or self.proof is None):
             numbers, integers = map(np.flatnonzero, (self._members(), self._whole & self._in_use()))
             self._keep(
                 Core(numbers, frozenset(self._needed), integers, self.proof and self.proof.tree)
