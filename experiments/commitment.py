@@ -14,7 +14,7 @@ LEAST = np.array([150.0, 120, 90, 60, 50, 45, 40, 40])
 MOST = np.array([450.0, 400, 300, 200, 130, 90, 80, 55])
 FUEL = np.array([16.0, 17.3, 19, 22, 26, 27.5, 31, 35])
 RUNNING, STARTING = 2.2 * MOST, 4.0 * MOST
-UP_HOURS, MONTH = 3, 720
+UP_HOURS, MONTH, PATIENCE = 3, 720, 10
 
 
 def commitment(hours: int, impossible: int | None = None) -> Problem:
@@ -65,12 +65,15 @@ def explained(hours: int) -> tuple[float, bool]:
     )
 
 
-def by_highs(problem: Problem) -> float:
+def over_highs(seconds: float, problem: Problem) -> str:
+    """HiGHS is stopped once it has taken several times as long."""
     highs, n = highspy.Highs(), problem.q.size
     highs.silent()
+    highs.setOptionValue("time_limit", PATIENCE * seconds)
     highs.passModel(highs_model(problem, sparse_rows(problem), *two_sided(problem)))
     highs.changeColsIntegrality(n, np.arange(n), problem.integers.astype(np.uint8))
-    return timed(highs.run)[0]
+    ratio = seconds / timed(highs.run)[0]
+    return f"{ratio:.2f}" if highs.getModelStatus().name == "kOptimal" else f"under {ratio:.2f}"
 
 
 def main() -> None:
@@ -81,7 +84,7 @@ def main() -> None:
         (10, in_fresh_process(explained, 10 * MONTH)),
     ):
         feasible = commitment(months * MONTH)
-        over = f"{seconds / by_highs(feasible):.2f}"
+        over = over_highs(seconds, feasible)
         growth = f"{seconds / month:.1f}", f"{memory / least:.1f}"
         lines.append(
             [

@@ -14,6 +14,7 @@ from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Requ
 _STATUSES = {1: SOLVED, 2: SOLVED, -1: INFEASIBLE, -3: UNBOUNDED, -4: LIMIT, -7: LIMIT}
 _EQUALITY = 5
 _INFINITY = 1e30
+_OWN_TOL = 1e-6
 _NOTHING = np.zeros(0)
 
 
@@ -83,7 +84,9 @@ class Daqp:
 
 
 def _settings(request: Request) -> dict[str, Any]:
-    settings = {"primal_tol": request.tol}
+    # At a degenerate vertex it takes rounding error for infeasibility, so a retry is looser.
+    is_loose = request.retry and not request.homogeneous
+    settings = {"primal_tol": _OWN_TOL if is_loose else request.tol}
     if request.time_limit is not None:
         settings["time_limit"] = request.time_limit
     return settings | dict(request.options) if request.options else settings

@@ -18,7 +18,7 @@ _STATUSES = {
     "kIterationLimit": LIMIT,
 }
 _FINEST = 1e-10  # HiGHS refuses a smaller feasibility tolerance
-_ITERATIONS_FOR_A_RAY = 2000
+_ITERATIONS_FOR_A_RAY, _WORK_FOR_A_RAY = 2000, 10**8  # the second is iterations times nonzeros
 _QP_ITERATIONS_PER_CONSTRAINT = 200  # its active-set method can cycle
 
 
@@ -71,7 +71,8 @@ def _dual_ray(highs: Any, request: Request) -> Any:
     """After presolve HiGHS solves again for it, which can take many times as long."""
     _, usual = highs.getOptionValue("simplex_iteration_limit")
     if not request.retry:
-        highs.setOptionValue("simplex_iteration_limit", min(usual, _ITERATIONS_FOR_A_RAY))
+        most = min(usual, _ITERATIONS_FOR_A_RAY, _WORK_FOR_A_RAY // (1 + highs.getNumNz()))
+        highs.setOptionValue("simplex_iteration_limit", most)
     ray = highs.getDualRay()
     highs.setOptionValue("simplex_iteration_limit", usual)
     return ray

@@ -1,5 +1,7 @@
 """Whether a call can run well past its deadline, in native code that does not look at the clock."""
 
+import numpy as np
+
 from ..backends import registry
 from ..linalg import fill
 from ..linalg import matrices as mx
@@ -13,6 +15,8 @@ _TOO_SMALL_TO_STALL = 60  # variables
 # Seconds for one iteration. At the first, a whole solve is over within a second. At the second,
 # one iteration is, and a limit that allows for so many is reached only by a solver with a clock.
 _QUICK, _SLOW, _ITERATIONS = 0.004, 0.25, 600
+
+_BRIEF, _MOST_FOR_BRIEF = 0.5, 100_000  # seconds, about a worker's start; and nonzeros
 
 
 def may_overrun(data: Blocks, settings: Settings, deadline: Deadline) -> bool:
@@ -32,3 +36,14 @@ def may_overrun(data: Blocks, settings: Settings, deadline: Deadline) -> bool:
     if _SECONDS_PER_FLOP * fill.by_size(P, A, G) <= allowed:
         return False
     return allowed < 0 or _SECONDS_PER_FLOP * fill.by_envelope(P, A, G) > allowed
+
+
+def head_start(data: Blocks, settings: Settings, deadline: Deadline) -> Deadline | None:
+    """The time that an LP gets here, while a worker starts. Many need no more.
+
+    Its first steps are bound propagation and HiGHS, which keeps its clock on an LP of this size.
+    """
+    is_modest = mx.stored(data.A).size + mx.stored(data.G).size < _MOST_FOR_BRIEF
+    is_lp = settings.backend is None and not np.count_nonzero(mx.stored(data.P))
+    has_time = not deadline.interruptible and deadline.remaining > 10 * _BRIEF
+    return Deadline(_BRIEF) if is_modest and is_lp and has_time else None

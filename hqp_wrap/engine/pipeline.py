@@ -93,9 +93,11 @@ class Pipeline:
             return Record(proving.infeasible(proof))
         if record := self.memory.shortcut(step, self.settings, self.runner.name):
             return record
-        # On a small problem a backend is as quick.
-        is_wanted = step.data.q.size > mx.SMALL and step.is_fresh and not self.memory.warm
-        if is_wanted and not self.settings.pins_the_route:
+        # On a small QP a backend is as quick, and one that is named is meant to be seen at work.
+        is_wanted = step.data.q.size > mx.SMALL or (
+            self.settings.backend is None and not np.count_nonzero(mx.stored(step.data.P))
+        )
+        if is_wanted and step.is_fresh and not (self.memory.warm or self.settings.pins_the_route):
             for proof in inspection.by_propagation(step.checks, _PROPAGATION_ROUNDS):
                 return Record(proving.infeasible(proof), "certificate from the bounds")
         return None

@@ -25,7 +25,7 @@ SIMPLIFIED, CORRECTION = "simplified: ", "correction: "
 
 # Each row has a strategy's name, its form, and whether it is a retry, at a finer tolerance.
 _Row = tuple[str, Callable[[Step, Record, Settings], forms.Form | None], bool]
-_AS_GIVEN = "as given"  # the first strategy of "direct" alone
+_AS_GIVEN, _PROJECTED = "as given", "projected"  # one strategy each, of "direct" and of "hqp"
 _HOMOGENEOUS = ("single-hqp", "projection", "hqp-again")
 _DIRECT: tuple[_Row, ...] = (
     ("original", forms.original, False),
@@ -36,6 +36,7 @@ _DIRECT: tuple[_Row, ...] = (
 )
 STRATEGIES: dict[str, tuple[_Row, ...]] = {
     _AS_GIVEN: _DIRECT[:1],
+    _PROJECTED: (("projection", forms.projection, False),),
     "direct": _DIRECT,
     "hqp": (
         ("single-hqp", forms.single_hqp, False),
@@ -120,7 +121,8 @@ def _backends(data: Blocks, settings: Settings) -> Iterator[tuple[str | None, tu
             yield "clarabel", (_AS_GIVEN,)
     elif may_hurry and not is_qp and _suits_simplex(data):
         yield "highs", (_AS_GIVEN,)
-        if registry.is_usable("clarabel"):  # it gives the certificate that presolve did not
+        yield registry.DEFAULT, (_PROJECTED,)  # for the certificate that presolve did not give
+        if registry.is_usable("clarabel"):  # it is quick where PIQP stalls on that
             yield "clarabel", (_AS_GIVEN,)
     yield registry.DEFAULT, methods
     for name in filter(registry.is_usable, _FALLBACKS_FOR_QP if is_qp else _FALLBACKS_FOR_LP):
@@ -144,7 +146,7 @@ def _forms(
     """A correction gets no retries. Under "hqp", only an HQP may decide infeasibility."""
     tried = set()
     for method in methods:
-        label = "hqp" if method == "hqp" else "direct"
+        label = "hqp" if method in ("hqp", _PROJECTED) else "direct"
         for name, make, retry in STRATEGIES[method]:
             is_allowed = method != "hqp" or record.looks_feasible or name in _HOMOGENEOUS
             if name in tried or not is_allowed or (retry and prefix == CORRECTION):

@@ -1,5 +1,6 @@
 """A problem that changes, and the pipeline that decides it."""
 
+from contextlib import suppress
 from copy import copy
 from functools import partial
 from math import inf
@@ -22,12 +23,13 @@ from ..problem import Problem, changed, rewritten
 from ..proof import convexity
 from ..proof.convexity import Convexity
 from ..result import Attempt, Result, Status
-from .overrun import may_overrun
+from . import worker
+from .overrun import head_start, may_overrun
 from .pipeline import Pipeline
 from .prepared import Step
 from .record import Record
 from .route import Trial
-from .supervisor import OUT_OF_TIME, Stopped, supervised
+from .supervisor import OUT_OF_TIME, Stopped, start_a_worker, supervised
 from .verdict import result_of
 from .worker import Send
 
@@ -129,6 +131,8 @@ class Session:
         """In a worker, if the deadline cannot be kept here. `watch` is `keep` of `solve_here`."""
         if not self.may_overrun(deadline):
             return self.solve_here(deadline, watch)
+        if (result := self._before_a_worker(deadline)) is not None:
+            return result
         memory, latest = self._pipeline.memory, [Result(Status.UNDECIDED, OUT_OF_TIME)]
         job = partial(_solve_in_twin, self.twin(), memory.start)
         memory.start = None
@@ -162,6 +166,25 @@ class Session:
     @property
     def prints(self) -> bool:
         return asks_to_print(self.settings.options)
+
+    def _before_a_worker(self, deadline: Deadline) -> Result | None:
+        """A firm verdict that comes sooner than a first worker would."""
+        brief = head_start(self.data, self.settings, deadline)
+        if brief is None or worker.is_worker or worker.is_any_idle():
+            return None
+        start_a_worker()
+
+        def only_with_a_clock(step: Step, record: Record, trial: Trial | None) -> None:
+            if trial is not None and trial.backend != "highs":
+                raise Stopped
+
+        with suppress(Stopped):
+            step, record = Pipeline(self.settings).run(
+                self.data, self.examine(), brief, only_with_a_clock
+            )
+            if record.found.firm:
+                return result_of(record, step, self._frame, self.settings)
+        return None
 
     def _hand_over(self, keep: Send, step: Step, record: Record, trial: Trial | None) -> None:
         so_far = copy(record)

@@ -5,7 +5,7 @@ a worker that is killed instead. It hands over each better finding as it goes, s
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import count
 from typing import Any, TypeVar
@@ -69,6 +69,12 @@ def supervised(job: Job[T], deadline: Deadline, keep: Send, apart: bool, prints:
             return job(deadline, keep)
         finally:
             helper.release()
+
+
+def start_a_worker() -> None:
+    """Without waiting for it."""
+    with suppress(OSError):
+        Worker.take().release()
 
 
 def _in_worker(job: Job[T], seconds: float | None, crashed: frozenset[int], send: Send) -> T:

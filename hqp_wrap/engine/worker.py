@@ -32,6 +32,10 @@ _running: set["Worker"] = set()
 is_worker = False
 
 
+def is_any_idle() -> bool:
+    return bool(_idle)
+
+
 class NoStart(OSError):
     """No worker can be started, as in a frozen program."""
 

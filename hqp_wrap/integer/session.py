@@ -45,6 +45,9 @@ class IntegerSession(Session):
             self._tree = result.tree
         return result
 
+    def _before_a_worker(self, deadline: Deadline) -> None:
+        """It would speak of the relaxation."""
+
     def may_overrun(self, deadline: Deadline) -> bool:
         if not isinstance(self.settings.backend, str | None):
             return False

@@ -10,7 +10,7 @@ from hqp_wrap import Answer, Problem, ProblemError, Request, Solver, homogenize,
 from hqp_wrap.backends import registry
 from hqp_wrap.batch.generated import cart_mpc
 from hqp_wrap.model.blocks import Blocks
-from tests.builders import as_sparse, assert_proved
+from tests.builders import as_sparse, assert_proved, far_away, with_solution
 from tests.samples import BACKENDS, Scripted, bare, feasible, infeasible, with_piqp
 
 pytestmark = pytest.mark.filterwarnings("ignore:SCS returned")
@@ -195,3 +195,10 @@ def test_muting_leaves_other_threads_and_the_show_once_state_alone():
             solve(feasible(), backend=Scripted(meanwhile))
         assert warnings.filters == filters
     assert [str(warning.message) for warning in shown] == ["the caller's own"]
+
+
+def test_daqp_gets_past_a_degenerate_vertex():
+    """Far from the origin, its rounding error is above the first attempt's tolerance."""
+    problems = [far_away(with_solution(seed)[0], seed, 1e5) for seed in (72, 117)]
+    for problem in problems:
+        assert_proved(problem, solve(problem, backend="daqp"), "optimal")

@@ -211,3 +211,19 @@ supervised(job, Deadline(), print, True, False)
     with caller, alive.open() as pipe:
         caller.send_signal(stop)
         assert pipe.read() == ""
+
+
+def test_an_lp_that_highs_decides_does_not_wait_for_a_first_worker(monkeypatch):
+    monkeypatch.setattr("hqp_wrap.engine.session.may_overrun", lambda *arguments: True)
+    monkeypatch.setattr("hqp_wrap.engine.worker.is_any_idle", lambda: False)
+    monkeypatch.setattr("hqp_wrap.engine.overrun._BRIEF", 50.0)
+    monkeypatch.setattr(
+        "hqp_wrap.engine.session.supervised", lambda *arguments, **keywords: "apart"
+    )
+    steps = np.eye(299, 300) - np.eye(299, 300, 1)
+    problem = Problem(None, np.ones(300), steps, -np.ones(299), lb=0.5)
+    assert solve(problem, time_limit=600).objective == pytest.approx(300 * 299 / 2 + 150)
+    assert solve(problem, time_limit=600, method="hqp") == "apart"
+    problem.integers = [0]
+    monkeypatch.setattr("hqp_wrap.integer.session.is_slow_to_stop", lambda *arguments: True)
+    assert solve(problem, time_limit=600) == "apart"
