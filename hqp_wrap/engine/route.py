@@ -121,9 +121,9 @@ def _backends(data: Blocks, settings: Settings) -> Iterator[tuple[str | None, tu
             yield "clarabel", (_AS_GIVEN,)
     elif may_hurry and not is_qp and _suits_simplex(data):
         yield "highs", (_AS_GIVEN,)
-        yield registry.DEFAULT, (_PROJECTED,)  # for the certificate that presolve did not give
-        if registry.is_usable("clarabel"):  # it is quick where PIQP stalls on that
-            yield "clarabel", (_AS_GIVEN,)
+        if registry.is_usable("clarabel") and not settings.is_for_a_conflict:
+            yield registry.DEFAULT, (_PROJECTED,)  # for the certificate that presolve did not give
+            yield "clarabel", (_AS_GIVEN,)  # it is quick where PIQP stalls on that
     yield registry.DEFAULT, methods
     for name in filter(registry.is_usable, _FALLBACKS_FOR_QP if is_qp else _FALLBACKS_FOR_LP):
         yield name, direct_first

@@ -1,7 +1,7 @@
 """Irreducible infeasible subsets of a problem's rows and bounds: one, or one after another."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -108,7 +108,8 @@ class Finder:
     def __init__(self, problem: Problem, groups: Any, given: Any, settings: Settings) -> None:
         if not isinstance(groups, Mapping | None):
             raise ProblemError("groups must be a dict of names and selections")
-        self._constraints, self._settings = Constraints(problem), settings
+        self._constraints, self._settings = Constraints(problem), replace(settings)
+        self._settings.is_for_a_conflict = True
         self._groups = dict(groups or {})
         self._units = _units(self._constraints, self._groups, given)
         names = problem._written.set_aside

@@ -30,6 +30,8 @@ class Settings:
     polish: bool = True
     # For all attempts together. It is no keyword: the OSQP class sets it from `max_iter`.
     iterations: int | None = field(default=None, init=False)
+    # Nor is this. An HQP's certificate shrinks to a conflict far more readily than Clarabel's own.
+    is_for_a_conflict: bool = field(default=False, init=False)
 
     def __post_init__(self) -> None:
         self.method = method_names(self.method)
