@@ -12,6 +12,7 @@ from ..linalg import matrices as mx
 from ..model.blocks import Blocks
 from ..model.candidate import Candidate
 from ..model.settings import DIRECT_FIRST, Settings
+from ..proof.checks import Measured
 from ..result import Status
 from ..transform import Chain, Transform
 from ..transform.correction import Correction
@@ -163,6 +164,12 @@ def _first_try(step: Step) -> int:
     return min(max(_FIRST_WORK // size, _LEAST_ITERATIONS), _FIRST_ITERATIONS)
 
 
+def _is_surely_feasible(step: Step, point: Measured, settings: Settings) -> bool:
+    """An HQP has nothing to find then."""
+    firm = proving.firm_tol(settings.tol)
+    return point.primal_doubt <= firm or step.checks.is_met_to_rounding(point.point.x, firm)
+
+
 def _corrections(
     step: Step, record: Record, settings: Settings, backend: str | None, methods: tuple[str, ...]
 ) -> Iterator[Trial]:
@@ -185,7 +192,7 @@ def _corrections(
         magnified = step.derived(Chain(*links), step.matrices.convexity._replace(weights=None))
         # Most doubtful answers are right, and the original problem is the quickest to show it.
         order = DIRECT_FIRST if len(methods) > 1 else methods
-        if found.feasible and found.feasible.primal_doubt <= proving.firm_tol(settings.tol):
+        if found.feasible and _is_surely_feasible(step, found.feasible, settings):
             order = (_AS_GIVEN,)
         record.looks_feasible, record.next_theta = False, None
         for trial in _forms(magnified, record, plain, backend, order, CORRECTION, patience):

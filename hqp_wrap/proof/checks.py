@@ -214,6 +214,17 @@ class Checks:
         rows = 0.0 - rows / total
         return Certificate(rows[: y.size], rows[y.size :], 0.0 - z_box / total, error)
 
+    def is_met_to_rounding(self, x: Vector, firm: float) -> bool:
+        """Whether each row is met firmly, or as well as doubles allow. It grants no verdict."""
+        n, m = x.size, self.data.b.size
+        excess, terms = (
+            self.operator.matrix.dot(x)[n:] - self.sides,
+            self.operator.sizes.dot(np.abs(x))[n:],
+        )
+        excess[:m] = np.abs(excess[:m])
+        allowed = np.maximum(firm * np.minimum(terms, 1.0), tolerances.CANCELLED * terms)
+        return bool((excess <= allowed).all())
+
     def is_ray(self, d: Vector) -> bool:
         """Whether the objective falls without end along d: Pd = 0, Ad = 0, Gd ≤ 0, q'd < 0."""
         data = self.data

@@ -84,3 +84,12 @@ def test_its_own_terms_show_a_row_in_tiny_units(unit):
     for problem in (tiny_row, tiny_objective):
         result = solve(problem, backend=careless, method="direct", polish=False)
         assert result.status == "undecided"
+
+
+def test_a_row_that_is_off_by_rounding_alone_gets_no_hqp():
+    x = np.array([2.0**30 + 2.0**-22, -(2.0**30)])
+    problem = Problem(np.eye(2), [-(2.0**30), 2.0**30], A=[[1, 1]], b=[0])
+    spy = Scripted(lambda *_: Answer("failed", x if len(spy.calls) == 1 else None))
+    result = solve(problem, backend=spy, method=("direct", "hqp"), polish=False)
+    assert result.status == "optimal" and not result.firm
+    assert [a.strategy for a in result.attempts] == ["original", "correction: original"]
