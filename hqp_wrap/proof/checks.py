@@ -222,7 +222,7 @@ class Checks:
             self.operator.sizes.dot(np.abs(x))[n:],
         )
         excess[:m] = np.abs(excess[:m])
-        allowed = np.maximum(firm * np.minimum(terms, 1.0), tolerances.CANCELLED * terms)
+        allowed = np.maximum(firm * np.minimum(terms, 1.0), tolerances.ROUNDING * terms)
         return bool((excess <= allowed).all())
 
     def is_ray(self, d: Vector) -> bool:
