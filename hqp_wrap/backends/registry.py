@@ -25,6 +25,8 @@ PREDICTABLE = (
     "highs",
     "daqp",
 )
+# A first-order solver that shows no iterates must be told beforehand how many it may make.
+ITERATION_OPTIONS = {"scs": "max_iters"}
 
 
 class Entry(NamedTuple):

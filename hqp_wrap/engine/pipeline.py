@@ -114,6 +114,12 @@ class Pipeline:
         tol = self.settings.tol * tolerances.FIRM * (RETRY if trial.retry else memory.finer)
         request = Request(max(tol, tolerances.FINEST), None, runner.options)
         request.homogeneous, request.retry = trial.embedding is not None, trial.retry
+        if (
+            trial.corrects
+            and runner.built_in
+            and (key := registry.ITERATION_OPTIONS.get(runner.name))
+        ):
+            request.options = {key: trial.patience, **runner.options}
         request.warm = is_first and memory.warm
         if (start := memory.start) is not None and trial.strategy == "original":
             request.start, data = Answer(start.status, start.x), trial.step.data

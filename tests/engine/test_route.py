@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from hqp_wrap import Answer, Problem, solve
+from hqp_wrap import Answer, Problem, Request, solve
 from hqp_wrap.engine import route
 from hqp_wrap.linalg import fill
 from tests.builders import assert_proved, far_away, in_other_units, with_ray, with_solution
@@ -93,3 +93,18 @@ def test_a_row_that_is_off_by_rounding_alone_gets_no_hqp():
     result = solve(problem, backend=spy, method=("direct", "hqp"), polish=False)
     assert result.status == "optimal" and not result.firm
     assert [a.strategy for a in result.attempts] == ["original", "correction: original"]
+
+
+def test_scs_is_given_the_patience_of_a_correction(monkeypatch):
+    pytest.importorskip("scs")
+    asked = []
+
+    def coarse(self, problem, request):
+        asked.append(request.options.get("max_iters"))
+        answer = with_piqp(problem, Request())
+        answer.x = answer.x + 1e-7 * (len(asked) == 1)
+        return answer
+
+    monkeypatch.setattr("hqp_wrap.backends.qpsolvers.ThroughQpsolvers.solve", coarse)
+    assert solve(feasible(), backend="scs", method="direct", polish=False).firm
+    assert asked == [None, 2000]
