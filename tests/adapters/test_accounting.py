@@ -84,6 +84,7 @@ def test_pyomo_a_deactivated_block_counts_only_where_it_is_used():
     assert solve(m).status == "infeasible"
 
 
+@pytest.mark.filterwarnings("ignore:Variable 'supply' has absent slots")
 def test_linopy_a_row_whose_terms_are_all_masked():
     m, site = linopy.Model(), pd.RangeIndex(2, name="site")
     supply = m.add_variables(

@@ -8,7 +8,7 @@ from hqp_wrap import Answer, Problem, Request, solve
 from hqp_wrap.engine import route
 from hqp_wrap.linalg import fill
 from tests.builders import assert_proved, far_away, in_other_units, with_ray, with_solution
-from tests.samples import Scripted, feasible, with_piqp
+from tests.samples import Scripted, feasible, infeasible, with_piqp
 
 LATE_START = Problem([[1]], [0], [[1], [-1]], [1.7e9, -1.7e9 - 600])
 
@@ -31,7 +31,8 @@ def test_each_strategy_decides_a_problem(name, monkeypatch):
     result = solve(problem, **keywords)
     assert_proved(problem, result, status)
     assert name in [attempt.strategy for attempt in result.attempts]
-    if name not in ("single-hqp", "projection", "original"):  # a retry would stand in for these
+    # A retry would stand in for the first three. Whether IPOPT needs the last depends on its build.
+    if name not in ("single-hqp", "projection", "original", "hqp-again"):
         for method, rows in dict(route.STRATEGIES).items():
             monkeypatch.setitem(route.STRATEGIES, method, [row for row in rows if row[0] != name])
         assert solve(problem, **keywords).status == "undecided"
@@ -108,3 +109,9 @@ def test_scs_is_given_the_patience_of_a_correction(monkeypatch):
     monkeypatch.setattr("hqp_wrap.backends.qpsolvers.ThroughQpsolvers.solve", coarse)
     assert solve(feasible(), backend="scs", method="direct", polish=False).firm
     assert asked == [None, 2000]
+
+
+def test_under_hqp_alone_a_failed_hqp_is_tried_again():
+    shy = Scripted(lambda p, request: with_piqp(p, request) if request.retry else Answer("failed"))
+    result = solve(infeasible(), backend=shy, method="hqp")
+    assert result.status == "infeasible" and result.attempts[-1].strategy == "hqp-again"

@@ -183,6 +183,7 @@ def test_blocks_from_another_split_of_the_same_rows():
         Solver(Problem(np.eye(1), [0])).update(l=[0])
 
 
+@pytest.mark.filterwarnings("ignore:Direct access to osqp status values")
 def test_max_iter_bounds_all_attempts_together():
     rng, solver = np.random.default_rng(0), OSQP(algebra="builtin")
     rows = sp.csc_matrix(rng.normal(size=(60, 30)))
