@@ -35,7 +35,7 @@ def highs_iis(problem: hqp_wrap.Problem, seconds: float) -> int | None:
 
 def main() -> None:
     arguments = parser(__doc__, needs_data=True)
-    arguments.add_argument("--time-limit", type=float, default=30.0)
+    arguments.add_argument("--time-limit", type=float, default=60.0)
     settings = arguments.parse_args()
     with (settings.data / "gurobi_iis_sizes.csv").open() as file:
         gurobi = {row["problem"]: int(row["rows_and_bounds"]) for row in csv.DictReader(file)}
