@@ -65,9 +65,10 @@ def sections(
             variables.add(ids[k])
             continue
         yield current, int(lines[header]), tokens.taken(slice(start, k))
-        is_alone = after < kinds.size and lines[k] == lines[after] < shifted(lines, 1)[after]
-        if word(k) == "lazy" and is_alone and kinds[after] == NUMBER:
-            after += 1  # Gurobi's level, which only says how eagerly the rows are pulled in
+        if word(k) == "lazy" and after < kinds.size and kinds[after] == NUMBER:
+            is_alone = lines[k] == lines[after] < shifted(lines, 1)[after]
+            if is_alone:
+                after += 1  # Gurobi's level, which only says how eagerly the rows are pulled in
         current, header, start = section, k, after
         if section == END:
             note(notes, np.unique(lines[after:]), "what follows End is ignored")

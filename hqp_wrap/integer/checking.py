@@ -104,7 +104,7 @@ def _tangent_bound(
 ) -> float:
     """Weak duality at x. A P that is convex on Ax = b alone needs an x that lies there."""
     data = checks.data
-    if convex.rests_on_A or convex.only_nearly:
+    if convex.rests_on_A:
         miss = np.abs(data.A @ x - data.b) / (1 + mx.absolute(data.A) @ np.abs(x))
         if convex.only_nearly or mx.largest(miss) > tolerances.CERTIFICATE:
             return -np.inf
