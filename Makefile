@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: demo test test-lowest lint paper
+.PHONY: demo test test-ipopt test-lowest lint paper
 
 # The core dependencies alone.
 demo: .venv-demo/.installed
@@ -9,6 +9,9 @@ demo: .venv-demo/.installed
 
 test: $(VENV)/.installed
 	$(VENV)/bin/python -m pytest -q -n 2
+
+test-ipopt: .venv-conda/.installed
+	.venv-conda/bin/python -m pytest -q -n 2 -k "ipopt or section"
 
 # Every dependency at its lower bound, with the last patch where the bound names none.
 # cvxpy needs a later NumPy and SciPy, so it goes second.
@@ -46,5 +49,5 @@ paper: $(VENV)/.installed
 .venv-conda/.installed: pyproject.toml
 	rm -rf .venv-conda
 	micromamba create -y -q -p "$(CURDIR)/.venv-conda" -c conda-forge python=3.12 "cyipopt>=1.7" pip
-	.venv-conda/bin/python -m pip install -q -e ".[ipopt,solvers,exact,cvxpy,dask,matlab,plot,test,lint]"
+	.venv-conda/bin/python -m pip install -q -e ".[ipopt,solvers,exact,cvxpy,dask,matlab,plot,test]"
 	touch $@

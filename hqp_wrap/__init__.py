@@ -7,7 +7,11 @@ from .api import Solver, homogenize, solve
 from .backends import Answer, Backend, Request
 from .batch import compare, solve_many
 from .errors import ProblemError, ReadWarning
-from .explain import apply, conflict, conflicts, relax, verify, write_proof
+from .explain.applying import apply
+from .explain.conflict.finding import conflict, conflicts
+from .explain.mend.relaxation import relax
+from .explain.proofs import write_proof
+from .explain.verification import verify
 from .files import read
 from .problem import Problem
 from .result import Certificate, Result, Status

@@ -4,9 +4,11 @@ import sys
 
 from . import batch
 from .batch import comparison
-from .explain import finding, verification
+from .explain import verification
+from .explain.conflict import finding
+from .explain.mend import relaxation
 from .model import constraints, two_sided
-from .proof import exact
+from .polish import exact
 
 for old, module in {
     "compare": batch,
@@ -15,6 +17,10 @@ for old, module in {
     "explain.audit": verification,
     "explain.conflicts": finding,
     "explain.exact": exact,
+    "explain.finding": finding,
+    "explain.relaxation": relaxation,
+    "proof": exact,
+    "proof.exact": exact,
     "two_sided": two_sided,
 }.items():
     sys.modules[f"{__package__}.{old}"] = module

@@ -5,11 +5,11 @@ from typing import Any
 
 from .adapters import as_problem, is_model
 from .backends import Backend
-from .engine.handoff import HQP, hqp_of
+from .engine.hqp import HQP
 from .errors import ProblemError
-from .explain.freedom import Wishes
-from .explain.mending import Mender
-from .explain.relaxation import Relaxation, mender_for, relaxation
+from .explain.mend.freedom import Wishes
+from .explain.mend.mending import Mender
+from .explain.mend.relaxation import Relaxation, mender_for, relaxation
 from .integer.session import session_for
 from .model.deadline import Deadline
 from .model.settings import METHODS, TOL, Settings
@@ -141,4 +141,4 @@ def homogenize(
     convex everywhere and, by default, equilibrated. With scale=False, x is its w over τ.
     """
     settings = Settings(form=form, theta=theta, alpha=alpha)
-    return hqp_of(continuous(as_problem(problem), "homogenize"), settings, scale)
+    return HQP(continuous(as_problem(problem), "homogenize"), settings, scale)

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from . import check
 from .errors import IntegerError, ProblemError
 from .linalg import matrices as mx
 from .linalg.matrices import Mask, Matrix, Vector
@@ -197,6 +198,10 @@ def has_integers(problem: Problem) -> bool:
     return problem._integers is not None and bool(problem._integers.any())
 
 
+def to_check(problem: Problem) -> check.Data:
+    return check.Data(Blocks.of(problem), problem.constant, problem.integers)
+
+
 def continuous(problem: Problem, user: str) -> Problem:
     """The problem, for a `user` that takes no integers."""
     if has_integers(problem):
@@ -236,7 +241,8 @@ def rewritten(problem: Problem, **parts: Any) -> Problem:
 def nameless(problem: Problem) -> Problem:
     """The numbers alone, which are quicker to send to a worker."""
     written = Written(precision=problem._written.precision)
-    return trusted(Blocks.of(problem), _written=written, _integers=problem._integers)
+    data, constant = Blocks.of(problem), problem.constant
+    return trusted(data, constant=constant, _written=written, _integers=problem._integers)
 
 
 def copied(problem: Problem) -> Problem:

@@ -3,13 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, ClassVar, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .check import Point, Residuals, Tree
 from .errors import ProblemError
-from .linalg.matrices import Matrix, Vector
+from .linalg.matrices import Vector
+
+__all__ = ["Attempt", "Certificate", "Point", "Residuals", "Result", "Status", "Tree"]
 
 
 class Status(StrEnum):
@@ -18,23 +20,6 @@ class Status(StrEnum):
     UNBOUNDED = "unbounded"
     UNDECIDED = "undecided"
     FEASIBLE = "feasible"  # an integer point that is not proved the best
-
-
-class Point(NamedTuple):
-    """A primal point with its multipliers."""
-
-    x: Vector
-    y: Vector
-    z: Vector
-    z_box: Vector
-
-
-class Residuals(NamedTuple):
-    """Relative errors of a point: constraint violation, stationarity and duality gap."""
-
-    primal: float
-    dual: float
-    gap: float
 
 
 @dataclass(eq=False)
@@ -58,30 +43,6 @@ class Certificate:
         if self.z.size or self.crossed is not None or (self.z_box > 0).any():
             raise ProblemError("form (3) needs a problem in form (1): Ey = f and y ≥ 0 alone")
         return self.y.copy(), 0.0 - self.z_box
-
-
-@dataclass(eq=False)
-class Tree:
-    """A proof that no integer point has ½x'Px + q'x ≤ `cutoff`, or that there is none at all.
-
-    sums: whole combinations of integer variables. Each becomes a variable after the problem's own.
-    nodes: (j, k) for each, depth first. Variable j is at most k in the first subtree, and at least
-        k + 1 in the second. A negative j is a leaf: FARKAS or TANGENT.
-    weights: each leaf's multipliers, for the rows of A, those that define the sums, the rows of G,
-        and q'x ≤ cutoff. points: each leaf's x, which only a TANGENT uses.
-    """
-
-    FARKAS: ClassVar[int] = -1
-    TANGENT: ClassVar[int] = -2
-
-    cutoff: float
-    sums: Matrix
-    nodes: NDArray[np.int64]
-    weights: Matrix
-    points: Matrix
-
-    def __repr__(self) -> str:
-        return f"<Tree: {self.weights.shape[0]} leaves>"
 
 
 @dataclass(eq=False)

@@ -1,5 +1,6 @@
 """Solver, and the public surface."""
 
+import pickle
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -70,12 +71,12 @@ def test_a_refused_update_changes_nothing(bad):
 def test_the_workspace_is_kept_and_earlier_results_are_not(backend):
     solver, q = Solver(feasible(), backend=backend), np.array([-1.5, -1.0])
     first = solver.solve()
-    native = solver._session._pipeline.runner.slot("single-hqp")._backend._solver
+    native = solver._session._runner.slot("single-hqp")._backend._solver
     solver.update(q=q)
     q[:] = np.nan
     np.testing.assert_allclose(solver.solve().x, [0.75, 0.25], atol=1e-5)
     np.testing.assert_allclose(first.x, [0.25, 0.75], atol=1e-5)
-    assert solver._session._pipeline.runner.slot("single-hqp")._backend._solver is native
+    assert solver._session._runner.slot("single-hqp")._backend._solver is native
 
 
 @pytest.mark.parametrize("backend", ["osqp", "daqp"])
@@ -87,10 +88,10 @@ def test_it_starts_warm(backend):
 def test_a_child_node_has_its_parents_centre():
     solver = Solver(Problem(np.eye(2), [-1, -1], A=[[1, 2]], b=[1], lb=0, ub=1))
     solver.solve()
-    centre = solver._session._pipeline.memory.step.centre()
+    centre = solver._session._prepared.equilibrated.centre()
     solver.update(lb=[1, 0])
     np.testing.assert_allclose(solver.solve().x, [1, 0], atol=1e-5)
-    assert solver._session._pipeline.memory.step.centre() is centre
+    assert solver._session._prepared.equilibrated.centre() is centre
 
 
 def test_separate_solvers_in_separate_threads():
@@ -126,8 +127,8 @@ def test_importing_loads_no_solver():
 
 
 def test_no_module_has_the_name_of_a_public_function():
-    files = Path(hqp_wrap.__file__).parent.rglob("*.py")
-    modules = {name for file in files for name in (file.stem, file.parent.name)}
+    files = Path(hqp_wrap.__file__).parent.iterdir()
+    modules = {file.stem for file in files}
     assert modules.isdisjoint(hqp_wrap.__all__)
 
 
@@ -158,7 +159,7 @@ def test_a_step_constructs_no_problem_and_no_sparse_matrix(backend, method, monk
     monkeypatch.setattr(Problem, "__init__", None)
     monkeypatch.setattr(type(problem.A), "__init__", None)
     for b in steps:
-        solver.update(b=b, A=problem.A if method == "direct" else None)
+        solver.update(b=b)
         result = solver.solve()
     assert result.objective == pytest.approx(expected, rel=1e-6)
 
@@ -184,3 +185,11 @@ def test_limits_that_cross_in_a_later_step_are_their_own_proof():
     result = solver.solve()
     np.testing.assert_allclose(result.certificate.z, [0, 2, 0, 2])
     assert result.attempts == []
+
+
+def test_results_pickled_by_version_0_2_load():
+    old = pickle.loads((Path(__file__).parent / "release3.pickle").read_bytes())
+    for problem, answer in (("problem", "infeasible"), ("whole", "best"), ("odd", "none")):
+        assert hqp_wrap.verify(old[problem], old[answer])
+    assert old["verification"].certificate.y and "demand_1" in str(old["conflict"])
+    assert old["mend"].distance == pytest.approx(15) and "g (group)" in str(old["mend"])

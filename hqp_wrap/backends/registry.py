@@ -25,6 +25,7 @@ PREDICTABLE = (
     "highs",
     "daqp",
 )
+ACTIVE_SET = ("daqp", "quadprog")
 # A first-order solver that shows no iterates must be told beforehand how many it may make.
 ITERATION_OPTIONS = {"scs": "max_iters"}
 

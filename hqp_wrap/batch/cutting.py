@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.worker import Send
 from ..errors import ProblemError, ReadWarning
 from ..files.writers import write_model
 from ..model.settings import positive
 from ..result import Status
+from ..stopping.worker import Send
 from . import twins
 from .run import Row, Run
 from .sources import Source

@@ -15,10 +15,10 @@ from typing import Any
 import threadpoolctl
 
 from ..api import solve
-from ..engine.supervisor import GRACE
-from ..engine.worker import NoStart, Send, Worker
 from ..errors import ProblemError, optional_import
 from ..model.deadline import Deadline
+from ..stopping.supervisor import GRACE
+from ..stopping.worker import NoStart, Send, Worker
 from .generated import cart_mpc
 from .run import Row, Run, execute, warm_up
 

@@ -12,10 +12,7 @@ import numpy as np
 
 from ..backends.protocol import Backend, name_of
 from ..backends.runner import Runner
-from ..engine.overrun import may_overrun
 from ..engine.session import Session
-from ..engine.supervisor import OUT_OF_TIME
-from ..engine.worker import Send
 from ..errors import ProblemError, ReadWarning
 from ..files.answers import plain
 from ..model.blocks import Blocks
@@ -24,6 +21,9 @@ from ..model.deadline import Deadline
 from ..model.settings import Settings
 from ..problem import Problem
 from ..result import Result, Status
+from ..stopping.overrun import may_overrun
+from ..stopping.supervisor import OUT_OF_TIME
+from ..stopping.worker import Send
 from .sources import Source
 
 Row = dict[str, Any]

@@ -11,17 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..api import solve
-from ..engine import proving
-from ..engine.prepared import Step
-from ..engine.record import NOTHING
-from ..explain import verify
+from ..check import Units
+from ..engine.findings import Findings
+from ..engine.prepared import Prepared
+from ..explain.verification import verify
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
-from ..model.blocks import Blocks, Units
+from ..model.blocks import Blocks
 from ..model.candidate import Candidate
 from ..model.deadline import Deadline
 from ..problem import Problem, changed, rewritten
-from ..proof.convexity import Convexity
 from ..result import Certificate, Point, Result, Status
 
 ROW_NAME = "cut"
@@ -81,11 +80,9 @@ def optimum_of(problem: Problem, **solving: Any) -> Point:
     if (result := solve(problem, **solving)).status != Status.OPTIMAL:
         raise NoTwins(f"it is {result.status}")
     point = Point(*(np.asarray(v) for v in (result.x, result.y, result.z, result.z_box)))
-    step, deadline = _prepared(problem), Deadline(_POLISH_SHARE * solving["time_limit"])
+    deadline = Deadline(_POLISH_SHARE * solving["time_limit"])
     with np.errstate(all="ignore"):
-        found = proving.check(step, Candidate(point), NOTHING, _EXACT)
-        if not found.firm:
-            found = proving.polish(step, Candidate(point), found, _EXACT, deadline)
+        found = Findings(_EXACT).prove(Prepared(Blocks.of(problem)), Candidate(point), deadline)
     return found.best.point if found.best and found.status == Status.OPTIMAL else point
 
 
@@ -133,11 +130,8 @@ def _certificate(
     optimum, g = _without_dust(problem, optimum, _units(problem))
     z = np.append(optimum.z, g @ cut.g / (cut.g @ cut.g))
     with np.errstate(all="ignore"):
-        step = _prepared(twin)
-        candidate, tol = Candidate(farkas=(optimum.y, z)), solving["tol"]
-        found = proving.check(step, candidate, NOTHING, tol)
-        if found.certificate is None:
-            found = proving.polish(step, candidate, found, tol, Deadline(solving["time_limit"]))
+        candidate, deadline = Candidate(farkas=(optimum.y, z)), Deadline(solving["time_limit"])
+        found = Findings(solving["tol"]).prove(Prepared(Blocks.of(twin)), candidate, deadline)
     return found.certificate or solve(twin, **solving).certificate
 
 
@@ -156,8 +150,4 @@ def _without_dust(problem: Problem, optimum: Point, units: Units) -> tuple[Point
 
 
 def _units(problem: Problem) -> Units:
-    return _prepared(problem).matrices.structure.gauge.units
-
-
-def _prepared(problem: Problem) -> Step:
-    return Step.fresh(Blocks.of(problem), Convexity())
+    return Prepared(Blocks.of(problem)).checked.units

@@ -9,9 +9,8 @@ import hqp_wrap
 
 from ..backends import registry
 from ..engine.session import Session, stopped
-from ..engine.supervisor import OUT_OF_TIME, Stopped
 from ..errors import ProblemError
-from ..explain import report
+from ..explain.show import report
 from ..files import answers, writers
 from ..files.atomic import write_whole
 from ..integer.session import session_for
@@ -19,6 +18,7 @@ from ..model.deadline import Deadline
 from ..model.settings import METHODS, Settings
 from ..problem import Problem, has_integers
 from ..result import Result, Status
+from ..stopping.supervisor import OUT_OF_TIME
 from . import output
 from .comparison import print_comparison
 from .explanation import Explanation
@@ -150,13 +150,13 @@ def _watched(session: Session, deadline: Deadline) -> tuple[Result, bool]:
     def watch(so_far: Result) -> None:
         latest[0] = so_far
         best = "no point yet" if so_far.objective is None else f"best {so_far.objective:.8g}"
-        progress.show(f"{best}, proved bound {so_far.bound:.8g}")
+        progress.show(best if so_far.bound is None else f"{best}, proved bound {so_far.bound:.8g}")
 
     progress.show("solving the relaxation")
     try:
         return session.solve(deadline, watch), False
     except KeyboardInterrupt:
-        return stopped(latest[0], Stopped("the search was interrupted")), True
+        return stopped(latest[0], "the search was interrupted"), True
     finally:
         progress.show("")
 

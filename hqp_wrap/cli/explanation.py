@@ -6,12 +6,13 @@ from itertools import islice
 from typing import Any
 
 from ..errors import ProblemError
-from ..explain import display, tables
-from ..explain.finding import Conflict, Finder
-from ..explain.freedom import RELATIVE, Movers, Wishes
-from ..explain.mend_display import of_mend, visible_changes
-from ..explain.relaxation import Relaxation, mender_for, relaxation
-from ..explain.shrinking import Proved
+from ..explain.conflict.finding import Conflict, Finder
+from ..explain.conflict.shrinking import Proved
+from ..explain.mend.freedom import RELATIVE, Movers, Wishes
+from ..explain.mend.relaxation import Relaxation, mender_for, relaxation
+from ..explain.show import conflicts as display
+from ..explain.show import tables
+from ..explain.show.mends import of_mend, visible_changes
 from ..integer.session import session_for
 from ..integer.shrinking import Core
 from ..model.constraints import Constraints, Member

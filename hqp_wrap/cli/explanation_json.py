@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from ..explain import display
-from ..explain.families import Family
-from ..explain.finding import Conflict
-from ..explain.inequalities import describe
-from ..explain.mend_display import mend_families
-from ..explain.relaxation import Relaxation
+from ..explain.conflict.finding import Conflict
+from ..explain.mend.relaxation import Relaxation
+from ..explain.show import conflicts as display
+from ..explain.show.families import Family
+from ..explain.show.inequalities import describe
+from ..explain.show.mends import mend_families
 from ..files.answers import certificate_to_json
 from ..model.constraints import Constraints, Member
 

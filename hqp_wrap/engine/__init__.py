@@ -1,1 +1,1 @@
-"""Joins the transformations, the backends and the proofs. `pipeline` is the place to start."""
+"""Call first, check, return; and else the route. `session` is the place to start."""

@@ -1,98 +1,155 @@
 """The forms in which a problem is handed to a backend. Each gives None if it has nothing to add."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
+from .. import check
 from ..errors import ProblemError
+from ..linalg import matrices as mx
+from ..model.blocks import Blocks
 from ..model.settings import Settings
-from ..transform import Chain, Transform, theta
+from ..result import Status
+from ..transform import AS_IT_IS, Chain, Transform, theta
 from ..transform.homogeneous import Embedding
 from ..transform.unboundedness import FeasiblePoint, Recession
-from .prepared import Step
-from .proving import firm_tol
-from .record import Record
+from .equilibrated import Equilibrated
+from .findings import Findings
+from .prepared import Prepared
 
 Form = tuple[Transform, Embedding | None]
 
 
+class Strategy(NamedTuple):
+    """A `retry` asks the backend for more accuracy. One that `is_original` keeps the objective."""
+
+    name: str
+    make: Callable[[Prepared, Findings, Settings], Form | None]
+    retry: bool = False
+    is_original: bool = False
+    is_homogeneous: bool = False
+    is_projection: bool = False
+
+
 def embed(
-    step: Step, form: str, settings: Settings, value: float | None = None, shifted: bool = True
+    given: Blocks,
+    scaled: Equilibrated,
+    form: str,
+    settings: Settings,
+    value: float | None = None,
+    shifted: bool = True,
 ) -> tuple[Transform, Embedding]:
     """The scaled HQP in this form, with θ = `value` unless the user has chosen θ."""
     if form == "projection":
         if settings.form == form and not isinstance(settings.theta, str):
             value = settings.theta
-        embedding = step.embedder.projection(step.scaled, value or 1.0)
-        return Chain(step, embedding), embedding
-    if (centre := step.centre()) is None:
+        embedding = scaled.embedder.projection(scaled.data, value or 1.0)
+        return Chain(scaled, embedding), embedding
+    if (centre := scaled.centre()) is None:
         raise ProblemError(
             "no θ exists: the objective has no minimum on Ax = b (Assumption 2 fails, or the "
             'equalities conflict). Leave form and theta unset, or use form="projection"'
         )
     if settings.theta_is_chosen:
-        cost, theta_star = step.matrices.structure.scaling.cost, centre.theta_star(step.scaled)
-        unscaled = step.matrices.reduced.forward(step.data)
-        rule = (settings.theta, settings.alpha)
+        cost, theta_star = scaled.scaling.cost, centre.theta_star(scaled.data)
+        unscaled, rule = scaled.reduced.forward(given), (settings.theta, settings.alpha)
         value = cost * theta.paper_theta(unscaled, theta_star / cost, *rule, 1 / cost)
         curvature = value + 2 * theta_star
     else:
-        curvature = value = value or theta.first_guess(step.scaled, centre)
+        curvature = value = value or theta.first_guess(scaled.data, centre)
     if form == "literal":
-        embedding = step.embedder.literal(step.scaled, value)
+        embedding = scaled.embedder.literal(scaled.data, value)
     else:
-        embedding = step.embedder.centred(step.scaled, centre, value, curvature, shifted)
-    return Chain(step, embedding), embedding
+        embedding = scaled.embedder.centred(scaled.data, centre, value, curvature, shifted)
+    return Chain(scaled, embedding), embedding
 
 
-def form_with_objective(step: Step, settings: Settings) -> str | None:
+def form_with_objective(scaled: Equilibrated, settings: Settings) -> str | None:
     if settings.needs_centre:
         return settings.form or "centred"
-    return "centred" if settings.form is None and step.centre() is not None else None
+    return "centred" if settings.form is None and scaled.centre() is not None else None
 
 
-def single_hqp(step: Step, record: Record, settings: Settings) -> Form | None:
+def _single_hqp(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
     """One HQP gives the solution (Theorem 1) or the certificate (Theorem 2)."""
-    form = form_with_objective(step, settings)
-    return embed(step, form, settings, record.next_theta) if form else None
+    scaled = problem.equilibrated
+    if (form := form_with_objective(scaled, settings)) is None:
+        return None
+    is_stale = scaled.is_fresh and found.tau is None  # θ is then in an earlier step's units
+    return embed(problem.data, scaled, form, settings, None if is_stale else found.next_theta)
 
 
-def projection(step: Step, record: Record, settings: Settings) -> Form | None:
+def _projection(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
     """Decides feasibility for any objective."""
-    if record.looks_feasible or settings.needs_centre:
+    if found.looks_feasible or settings.needs_centre:
         return None
-    return embed(step, "projection", settings)
+    return embed(problem.data, problem.equilibrated, "projection", settings)
 
 
-def hqp_again(step: Step, record: Record, settings: Settings) -> Form | None:
+def _quick_projection(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
+    """For a small problem that a backend calls infeasible. Equilibrating would cost the most."""
+    is_small = mx.is_dense(problem.data.P) and problem.data.q.size <= mx.SMALL
+    is_suspect = found.attempts and found.attempts[-1].claim == Status.INFEASIBLE
+    if not (is_small and is_suspect and "hqp" in settings.method) or settings.needs_centre:
+        return None
+    if problem.is_equilibrated:
+        return _projection(problem, found, settings)
+    return embed(problem.data, problem.roughly_equilibrated(), "projection", settings)
+
+
+def _hqp_again(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
     """Once more while feasibility is open, with θ corrected."""
-    feasible = record.found.feasible
-    if feasible and feasible.primal_doubt <= firm_tol(settings.tol):
+    if found.feasible and found.feasible.primal_doubt <= check.firm_tol(settings.tol):
         return None
-    return single_hqp(step, record, settings) or embed(step, "projection", settings)
+    again = _single_hqp(problem, found, settings)
+    return again or embed(problem.data, problem.equilibrated, "projection", settings)
 
 
-def original(step: Step, record: Record, settings: Settings) -> Form | None:
+def _original(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
     """The user's own problem, without the rows that say nothing."""
-    return step.matrices.reduced, None
+    return problem.without_idle_rows, None
 
 
-def original_again(step: Step, record: Record, settings: Settings) -> Form | None:
+def _original_again(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
     """To the end this time, if the first try was stopped early."""
-    return original(step, record, settings) if record.was_impatient else None
+    return _original(problem, found, settings) if found.was_impatient else None
 
 
-def original_scaled(step: Step, record: Record, settings: Settings) -> Form | None:
-    if record.found.ray is not None:
+def _original_scaled(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
+    if found.ray is not None:
         return None
-    return Chain(step, step.matrices.convexified or Chain()), None
+    return Chain(problem.equilibrated, problem.equilibrated.convexified or AS_IT_IS), None
 
 
-def recession(step: Step, record: Record, settings: Settings) -> Form | None:
+def _recession(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
     """Looks for a direction along which the objective falls without end."""
-    data = step.data
+    data = problem.data
     may_fall = np.where(data.q > 0, np.isinf(data.lb), np.isinf(data.ub))[data.q != 0].any()
-    return (Chain(step, Recession()), None) if may_fall and record.found.ray is None else None
+    if not may_fall or found.ray is not None:
+        return None
+    return Chain(problem.equilibrated, Recession()), None
 
 
-def nearest_point(step: Step, record: Record, settings: Settings) -> Form | None:
+def _nearest_point(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
     """For the feasible point that a ray needs."""
-    return None if record.found.ray is None else (Chain(step, FeasiblePoint()), None)
+    return None if found.ray is None else (Chain(problem.equilibrated, FeasiblePoint()), None)
+
+
+def _any_point(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
+    """The same with no objective and no scaling, which suits a simplex method."""
+    if found.ray is None:
+        return None
+    return Chain(problem.without_idle_rows, FeasiblePoint(0.0)), None
+
+
+ORIGINAL = Strategy("original", _original, is_original=True)
+QUICK_PROJECTION = Strategy("projection", _quick_projection, False, False, True, True)
+SINGLE_HQP = Strategy("single-hqp", _single_hqp, is_homogeneous=True)
+PROJECTION = Strategy("projection", _projection, is_homogeneous=True, is_projection=True)
+HQP_AGAIN = Strategy("hqp-again", _hqp_again, retry=True, is_homogeneous=True)
+ORIGINAL_SCALED = Strategy("original-scaled", _original_scaled, retry=True, is_original=True)
+RECESSION = Strategy("recession", _recession, retry=True)
+NEAREST_POINT = Strategy("nearest-point", _nearest_point, retry=True)
+ANY_POINT = Strategy("any-point", _any_point, retry=True)
+ORIGINAL_AGAIN = Strategy("original-again", _original_again, retry=True, is_original=True)

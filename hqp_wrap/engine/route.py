@@ -1,51 +1,40 @@
 """What to try next. It follows from the problem and the earlier attempts, never from the clock."""
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
+from .. import check
 from ..backends import registry
 from ..backends.protocol import SOLVED
+from ..check import tolerances
 from ..linalg import fill
 from ..linalg import matrices as mx
 from ..model.blocks import Blocks
 from ..model.candidate import Candidate
 from ..model.settings import DIRECT_FIRST, Settings
-from ..proof.checks import Measured
 from ..result import Status
-from ..transform import Chain, Transform
+from ..transform import AS_IT_IS, Chain, Transform
 from ..transform.correction import Correction
-from ..transform.homogeneous import Embedding
 from ..transform.unboundedness import FeasiblePoint
-from . import forms, proving
-from .prepared import Step
-from .record import Record
+from . import forms
+from .findings import Findings
+from .prepared import Prepared
+from .trial import Trial
 
-SIMPLIFIED, CORRECTION = "simplified: ", "correction: "
-
-# Each row has a strategy's name, its form, and whether it is a retry, at a finer tolerance.
-_Row = tuple[str, Callable[[Step, Record, Settings], forms.Form | None], bool]
 _AS_GIVEN, _PROJECTED = "as given", "projected"  # one strategy each, of "direct" and of "hqp"
-_HOMOGENEOUS = ("single-hqp", "projection", "hqp-again")
-_DIRECT: tuple[_Row, ...] = (
-    ("original", forms.original, False),
-    ("original-scaled", forms.original_scaled, True),
-    ("recession", forms.recession, True),
-    ("nearest-point", forms.nearest_point, True),
-    ("original-again", forms.original_again, True),
+_RETRIES = (
+    forms.ORIGINAL_SCALED,
+    forms.RECESSION,
+    forms.NEAREST_POINT,
+    forms.ANY_POINT,
+    forms.ORIGINAL_AGAIN,
 )
-STRATEGIES: dict[str, tuple[_Row, ...]] = {
-    _AS_GIVEN: _DIRECT[:1],
-    _PROJECTED: (("projection", forms.projection, False),),
-    "direct": _DIRECT,
-    "hqp": (
-        ("single-hqp", forms.single_hqp, False),
-        ("projection", forms.projection, False),
-        _DIRECT[0],
-        ("hqp-again", forms.hqp_again, True),
-        *_DIRECT,
-    ),
+STRATEGIES = {
+    _AS_GIVEN: (forms.ORIGINAL,),
+    _PROJECTED: (forms.PROJECTION,),
+    "direct": (forms.ORIGINAL, forms.QUICK_PROJECTION, *_RETRIES),
+    "hqp": (forms.SINGLE_HQP, forms.PROJECTION, forms.ORIGINAL, forms.HQP_AGAIN, *_RETRIES),
 }
 
 # When no backend is named. HiGHS's simplex method is strong, and its QP method much less so.
@@ -53,59 +42,53 @@ _FALLBACKS_FOR_QP = ("clarabel", "iipm", "ipopt-mehrotra", "highs")
 _FALLBACKS_FOR_LP = ("highs", "clarabel", "ipopt-mehrotra", "iipm")
 _MOST_FOR_SIMPLEX = 1_000_000  # nonzeros; an interior-point method's iterations grow far less
 
-_LEAST_ITERATIONS, _FIRST_ITERATIONS = 400, 10_000
-_FIRST_WORK = 50_000_000  # iterations times nonzeros
 _NEAR = 100  # times `tol`
 _MOST_CORRECTIONS = 4
 _LEAST_PATIENCE = 2000  # iterations, for a correction
 
 
-class Trial(NamedTuple):
-    """`transform` leads from the problem of `step` to the one that the backend gets.
-
-    A solver that shows its iterates is stopped after `patience` iterations.
-    """
-
-    backend: str | None  # None for the one that the user named
-    method: str
-    strategy: str
-    step: Step
-    transform: Transform
-    embedding: Embedding | None
-    retry: bool
-    patience: int | None
-
-    @property
-    def corrects(self) -> bool:
-        return self.strategy.startswith(CORRECTION)
+def first_trial(problem: Prepared, settings: Settings) -> Trial | None:
+    """The problem as given, if the route starts with that. Most calls need no more of it."""
+    if settings.method[0] != "direct" or settings.backend is None:
+        return None
+    return Trial(None, "direct", forms.ORIGINAL, problem, (problem.without_idle_rows, None))
 
 
-def trials(step: Step, simpler: Step | None, record: Record, settings: Settings) -> Iterator[Trial]:
-    """Each is offered once the last one's outcome is in the record, until one is firm."""
-    for backend, methods in _backends(step.data, settings):
-        for prefix, problem in ((SIMPLIFIED, simpler), ("", step)):
-            if problem is None or record.found.status != Status.UNDECIDED:
+def trials(
+    problem: Prepared,
+    simpler: Prepared | None,
+    found: Findings,
+    settings: Settings,
+    made: Trial | None = None,
+) -> Iterator[Trial]:
+    """Each is offered once the last one's outcome is known. The first may be `made` already."""
+    for backend, methods in _backends(problem.data, settings):
+        for version in (simpler, problem):
+            if version is None or (found.status != Status.UNDECIDED and not made):
                 continue
-            for trial in _forms(problem, record, settings, backend, methods, prefix):
-                yield trial
-                if _just_misses(record, settings):
-                    yield from _corrections(step, record, settings, backend, methods)
+            for trial in _forms(version, found, settings, backend, methods):
+                if made:
+                    made = None
+                else:
+                    yield trial
+                if _just_misses(found):
+                    yield from _corrections(problem, found, settings, backend, methods)
                 # A projection's point is only feasible, and the original problem's will be firmer.
                 is_projection = trial.embedding and trial.embedding.form == "projection"
-                if record.found.status != Status.UNDECIDED and not is_projection:
+                if found.status != Status.UNDECIDED and not is_projection:
                     break
-        if record.found.refuted or record.found.status != Status.UNDECIDED:
-            yield from _corrections(step, record, settings, backend, methods)
-        if record.found.status != Status.UNDECIDED:
+        if found.refuted or found.status != Status.UNDECIDED:
+            yield from _corrections(problem, found, settings, backend, methods)
+        if found.status != Status.UNDECIDED:
             return
 
 
-def _just_misses(record: Record, settings: Settings) -> bool:
+def _just_misses(found: Findings) -> bool:
     """Whether the first answer is so close that correcting it beats starting again."""
-    found, attempts = record.found, record.attempts
+    attempts = found.attempts
     if len(attempts) > 1 or attempts[0].status != SOLVED or found.status != Status.UNDECIDED:
         return False
-    return found.best is not None and max(found.best.residuals) < _NEAR * settings.tol
+    return found.best is not None and max(found.best.residuals) < _NEAR * found.tol
 
 
 def _backends(data: Blocks, settings: Settings) -> Iterator[tuple[str | None, tuple[str, ...]]]:
@@ -136,70 +119,69 @@ def _suits_simplex(data: Blocks) -> bool:
 
 
 def _forms(
-    step: Step,
-    record: Record,
+    problem: Prepared,
+    found: Findings,
     settings: Settings,
     backend: str | None,
     methods: tuple[str, ...],
-    prefix: str,
     patience: int | None = None,
 ) -> Iterator[Trial]:
-    """A correction gets no retries. Under "hqp", only an HQP may decide infeasibility."""
-    tried = set()
+    """A correction has `patience`, and no retries. Under "hqp", an HQP must find the first hint."""
+    tried = []
     for method in methods:
-        label = "hqp" if method in ("hqp", _PROJECTED) else "direct"
-        for name, make, retry in STRATEGIES[method]:
-            is_allowed = method != "hqp" or record.looks_feasible or name in _HOMOGENEOUS
-            if name in tried or not is_allowed or (retry and prefix == CORRECTION):
+        for strategy in STRATEGIES[method]:
+            is_allowed = method != "hqp" or found.looks_feasible or strategy.is_homogeneous
+            if strategy in tried or not is_allowed or (strategy.retry and patience):
                 continue
-            if form := make(step, record, settings):
-                tried.add(name)
-                most = patience or (None if retry or name == "projection" else _first_try(step))
-                yield Trial(backend, label, prefix + name, step, *form, retry, most)
+            if form := strategy.make(problem, found, settings):
+                tried.append(strategy)
+                label = "hqp" if method == "hqp" or strategy.is_homogeneous else "direct"
+                trial = Trial(backend, label, strategy, problem, form)
+                trial.patience, trial.corrects = patience, patience is not None
+                yield trial
 
 
-def _first_try(step: Step) -> int:
-    """ADMM may crawl on one form and be quick on the next, so it gets its full effort later."""
-    size = mx.stored(step.matrices.operator.matrix).size + step.data.q.size
-    return min(max(_FIRST_WORK // size, _LEAST_ITERATIONS), _FIRST_ITERATIONS)
-
-
-def _is_surely_feasible(step: Step, point: Measured, settings: Settings) -> bool:
-    """An HQP has nothing to find then."""
-    firm = proving.firm_tol(settings.tol)
-    return point.primal_doubt <= firm or step.checks.is_met_to_rounding(point.point.x, firm)
+def _is_surely_feasible(data: check.Data, point: check.Measured, tol: float) -> bool:
+    """Whether each row is met firmly, or as well as doubles allow. An HQP would find nothing."""
+    x, m, firm = point.point.x, data.b.size, check.firm_tol(tol)
+    excess, terms = data.matrices.rows.dot(x) - data.sides, data.matrices.row_sizes.dot(np.abs(x))
+    excess[:m], excess[data.open] = np.abs(excess[:m]), 0.0
+    allowed = np.maximum(firm * np.minimum(terms, 1.0), tolerances.ROUNDING * terms)
+    return point.primal_doubt <= firm or bool((excess <= allowed).all())
 
 
 def _corrections(
-    step: Step, record: Record, settings: Settings, backend: str | None, methods: tuple[str, ...]
+    problem: Prepared,
+    found: Findings,
+    settings: Settings,
+    backend: str | None,
+    methods: tuple[str, ...],
 ) -> Iterator[Trial]:
     """For a verdict that is not firm, and for as long as its objective keeps moving."""
-    patience = max(_LEAST_PATIENCE, sum(attempt.iterations or 0 for attempt in record.attempts))
-    plain = Settings(tol=settings.tol)
+    patience = max(_LEAST_PATIENCE, sum(attempt.iterations or 0 for attempt in found.attempts))
+    plain, scaled = Settings(tol=settings.tol), problem.equilibrated
     for round_number in range(_MOST_CORRECTIONS):
-        found = record.found
-        is_due = found.refuted or not round_number
-        origin = found.best if found.ray is None else found.feasible
-        if not (is_due and origin):
+        before, origin = found.best, found.best if found.ray is None else found.feasible
+        if not (origin and (found.refuted or not round_number)):
             return
-        point = step.inward(Candidate(origin.point)).point
+        point = scaled.inward(Candidate(origin.point)).point
         assert point is not None
-        links: list[Transform] = [step.far_limits() or Chain(), step]
+        links: list[Transform] = [problem.far_limits() or AS_IT_IS, scaled]
         if found.ray is None:
-            links += [step.matrices.convexified or Chain(), Correction(point)]
+            links += [scaled.convexified or AS_IT_IS, Correction(point)]
         else:
             links += [FeasiblePoint(0.0), Correction(point._replace(y=0 * point.y))]
-        magnified = step.derived(Chain(*links), step.matrices.convexity._replace(weights=None))
+        magnified = problem.derived(Chain(*links), problem.convexity._replace(weights=None))
         # Most doubtful answers are right, and the original problem is the quickest to show it.
         order = DIRECT_FIRST if len(methods) > 1 else methods
-        if found.feasible and _is_surely_feasible(step, found.feasible, settings):
+        if found.feasible and _is_surely_feasible(problem.checked, found.feasible, found.tol):
             order = (_AS_GIVEN,)
-        record.looks_feasible, record.next_theta = False, None
-        for trial in _forms(magnified, record, plain, backend, order, CORRECTION, patience):
+        found.looks_feasible, found.next_theta = False, None
+        for trial in _forms(magnified, found, plain, backend, order, patience):
             yield trial
-            if trial.strategy.endswith("original") and record.attempts[-1].status == SOLVED:
+            if trial.strategy is forms.ORIGINAL and found.attempts[-1].status == SOLVED:
                 break
-        record.looks_feasible = True
-        record.found = proving.weighed(found, record.found, settings.tol)
-        if record.found.best is found.best:
+        found.looks_feasible = True
+        found.weigh(before)
+        if found.best is before:
             return

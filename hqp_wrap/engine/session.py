@@ -1,202 +1,203 @@
-"""A problem that changes, and the pipeline that decides it."""
+"""A problem that changes, with its workspaces. `solve_here` is the one way to a verdict."""
 
-from contextlib import suppress
-from copy import copy
+from collections import deque
+from collections.abc import Callable
 from functools import partial
-from math import inf
 from typing import Any, NamedTuple
 from uuid import uuid4
 
 import numpy as np
 
-from ..backends.protocol import LIMIT, Answer
-from ..backends.runner import asks_to_print
-from ..errors import ProblemError
+from ..backends import registry
+from ..backends.protocol import LIMIT, SOLVED, Answer, Request
+from ..backends.runner import Runner
+from ..check import Convexity, tolerances
 from ..linalg import matrices as mx
-from ..model import inputs
 from ..model.blocks import Blocks
 from ..model.deadline import Deadline
-from ..model.labels import agreed, is_labelled
 from ..model.settings import Settings
-from ..model.two_sided import TwoSidedRows
-from ..problem import Problem, changed, rewritten
-from ..proof import convexity
-from ..proof.convexity import Convexity
+from ..problem import Problem
 from ..result import Attempt, Result, Status
-from . import worker
-from .overrun import head_start, may_overrun
-from .pipeline import Pipeline
-from .prepared import Step
-from .record import Record
-from .route import Trial
-from .supervisor import OUT_OF_TIME, Stopped, start_a_worker, supervised
+from ..stopping.overrun import may_overrun
+from ..stopping.supervisor import OUT_OF_TIME, supervised
+from ..stopping.worker import Send
+from . import forms, route, shortcuts
+from .changing import Changing
+from .findings import Findings
+from .prepared import Prepared
+from .trial import Trial
 from .verdict import result_of
-from .worker import Send
 
+_RETRY = 1e-3  # times the usual tolerance
+_FINER = 0.1  # the same for the next step, after a solved one needed polish
+_SAVED_CERTIFICATES = 8
 _MOST_TWINS = 2
 _twins: dict[str, "Session"] = {}
 
 
-class Session:
-    """It takes the problem as checked and as its own. Convexity is examined when first needed."""
+class Session(Changing):
+    """What one solve leaves for the next is what keeps a loop quick."""
+
+    start: Answer | None = None  # the user's own, for the next solve of the problem as given
+    warm = False  # the last step was solved
+    saved: deque[tuple[mx.Vector, mx.Vector]] | tuple[()] = ()  # the last certificates
+    _last: Findings | None = None  # of the last step that called a backend
+    _prepared: Prepared | None = None
+    _simpler: Prepared | None = None
+    _finer, _name = 1.0, ""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.settings, self._pipeline = settings, Pipeline(settings)
-        self._frame, self.data = problem, Blocks.of(problem)
-        self._convexity: Convexity | None = None
-        self._joined: mx.Matrix | None = None  # the two-sided rows' matrix
-        self._name = ""
-
-    @property
-    def problem(self) -> Problem:
-        """It shares the session's arrays."""
-        return changed(self._frame, **self.data._asdict())
-
-    def examine(self) -> Convexity:
-        """Raises ProblemError if P is not convex."""
-        self._convexity = self._convexity or _examined(self._frame, self.data)
-        return self._convexity
-
-    def update(self, *given: Any) -> None:
-        """The eight blocks, with None for those that stay. If one is refused, none is replaced."""
-        labels, data = self._with_blocks(given)
-        if (rows := labels._written.rows) and (given[2] is not None or given[4] is not None):
-            self._joined = None
-            if (new := rows.matched(data.G, data.A)) is not rows:
-                labels = _resplit(labels, new)
-        self._replace(labels, data)
-
-    def update_rows(self, given: tuple[Any, ...], l: Any, u: Any, Ax: Any) -> None:
-        """The same, with new sides or stored entries for the rows as they were written."""
-        labels, data = self._with_blocks(given)
-        if (old := labels._written.rows) is None:
-            raise ProblemError("l, u and Ax need a problem with two-sided rows, as from_osqp makes")
-        if labels._written.labels is not None or is_labelled(l) or is_labelled(u):
-            agreed({"l": l, "u": u}, labels._written.labels)
-        C = self._joined = old.joined(data.G, data.A) if self._joined is None else self._joined
-        if Ax is not None:
-            C = mx.with_values(
-                C, inputs.finite_vector("Ax", Ax, C.data.size, "stored entries in A")
-            )
-        low, high = old.sides(data.h, data.b)
-        low = low if l is None else inputs.limit_vector("l", l, old.count, "rows", -inf)
-        high = high if u is None else inputs.limit_vector("u", u, old.count, "rows", inf)
-        rows, (G, A) = TwoSidedRows.of(low, high, C, old.names), (data.G, data.A)
-        if Ax is not None or not rows.is_like(old):
-            G, A = rows.split_matrix(mx.to_dense(C) if mx.is_dense(G) else C)
-            if not mx.is_dense(G):
-                G, A = G.sorted_indices(), A.sorted_indices()
-            labels = _resplit(labels, rows)
-        h, b = rows.split_sides(low, high)
-        self._replace(labels, data._replace(G=G, h=h, A=A, b=b))
-        self._joined = C
-
-    def start_from(self, start: Answer) -> None:
-        """Offer the backend a starting point, for the next solve of the problem as given."""
-        self._pipeline.memory.start = start
-
-    def start_cold(self) -> None:
-        self._pipeline.memory.warm, self._pipeline.memory.start = False, None
-
-    def forget_certificates(self) -> None:
-        self._pipeline.memory.saved = ()
-
-    def _with_blocks(self, given: tuple[Any, ...]) -> tuple[Problem, Blocks]:
-        old, labels = self.data, self._frame
-        blocks = list(old)
-        for k, values in enumerate(given):
-            if values is not None:
-                if type(values) is not np.ndarray and is_labelled(values):
-                    agreed({Blocks._fields[k]: values}, labels._written.labels)
-                if k:
-                    blocks[k] = inputs.replacement(Blocks._fields[k], values, old[k])
-        if given[0] is not None:
-            blocks[0], precision = inputs.hessian(given[0], old.q.size, mx.is_dense(old.P))
-            labels = rewritten(labels, precision=precision)
-        return labels, Blocks._make(blocks)
-
-    def replace(self, problem: Problem) -> None:
-        """Another checked problem. What was prepared for the arrays that it shares is kept."""
-        self._replace(problem, Blocks.of(problem))
-
-    def _replace(self, labels: Problem, data: Blocks) -> None:
-        known = self._convexity
-        if known and (
-            data.P is not self.data.P or (data.A is not self.data.A and known.rests_on_A)
-        ):
-            self._convexity = _examined(labels, data)
-        self._frame, self.data = labels, data
+        super().__init__(problem)
+        self.settings, backend = settings, settings.backend
+        self._runner = Runner(registry.DEFAULT if backend is None else backend, settings.options)
+        self._fallbacks: dict[str, Runner] = {}
 
     def solve(self, deadline: Deadline, watch: Send | None = None) -> Result:
         """In a worker, if the deadline cannot be kept here. `watch` is `keep` of `solve_here`."""
         if not self.may_overrun(deadline):
             return self.solve_here(deadline, watch)
-        if (result := self._before_a_worker(deadline)) is not None:
-            return result
-        memory, latest = self._pipeline.memory, [Result(Status.UNDECIDED, OUT_OF_TIME)]
-        job = partial(_solve_in_twin, self.twin(), memory.start)
-        memory.start = None
+        result, cause = self.apart(type(self).solve_here, deadline, watch)
+        return stopped(result or Result(Status.UNDECIDED, OUT_OF_TIME), cause)
 
-        def keep(so_far: Result) -> None:
-            latest[0] = so_far
-            if watch:
-                watch(so_far)
+    def may_overrun(self, deadline: Deadline) -> bool:
+        return deadline.is_watched and may_overrun(self.data, self.settings, deadline)
 
-        try:
-            return supervised(job, deadline, keep, apart=True, prints=self.prints)
-        except Stopped as cause:
-            return stopped(latest[-1], cause)
+    def apart(
+        self, job: Callable[..., Any], deadline: Deadline, watch: Send | None = None
+    ) -> tuple[Any, str]:
+        """job(session, deadline, keep), as `supervised` gives it, on this session's twin."""
+        self._name = self._name or uuid4().hex
+        twin = _Twin(
+            type(self), self._name, self.problem, self.settings, self.convexity, self.start
+        )
+        self.start = None
+        return supervised(partial(twin.run, job), deadline, self.settings.options, watch)
 
     def solve_here(
         self, deadline: Deadline, keep: Send | None = None, once: bool = False
     ) -> Result:
-        """`keep` is given what the result would be if the call were stopped there and then."""
-        convex = self._convexity or self.examine()
-        progress = keep and partial(self._hand_over, keep)
-        step, record = self._pipeline.run(self.data, convex, deadline, progress, once)
-        return result_of(record, step, self._frame, self.settings)
+        """`keep` is given what the result would be if the call were stopped there and then.
 
-    def may_overrun(self, deadline: Deadline) -> bool:
-        return may_overrun(self.data, self.settings, deadline)
+        `once` stops after the first attempt, for a caller who has a better idea than a retry.
+        """
+        settings = self.settings
+        with np.errstate(all="ignore"):  # wild iterates overflow, and then fail the checks
+            problem = self._prepare(self._prepared)
+            found = Findings(settings.tol)
+            if not self._needs_no_backend(problem, found):
+                self._decide(problem, found, deadline, keep, once)
+            is_final = problem.is_first or once or settings.iterations
+            if found.status == Status.UNDECIDED and not (is_final or deadline.expired):
+                problem, found = self._afresh(found, deadline, keep)
+            # A control loop has no time to sharpen its steps.
+            may_sharpen = self._prepared is None and settings.polish and found.status == "optimal"
+            if may_sharpen and found.best and found.may_be_blunt(problem, found.best.point):
+                if keep:
+                    keep(result_of(found, problem, self.frame, settings))
+                found.sharpen(problem, deadline)
+        self._remember(problem, found)
+        return result_of(found, problem, self.frame, settings)
 
-    def twin(self) -> "Twin":
-        self._name = self._name or uuid4().hex
-        return Twin(type(self), self._name, self.problem, self.settings, self._convexity)
+    def _prepare(self, earlier: Prepared | None) -> Prepared:
+        convex, frame = self.convexity or self.examine(), self.frame
+        return Prepared(self.data, convex, frame.constant, earlier, frame._integers)
 
-    @property
-    def prints(self) -> bool:
-        return asks_to_print(self.settings.options)
+    def _needs_no_backend(self, problem: Prepared, found: Findings) -> bool:
+        settings, earlier = self.settings, self._prepared
+        if shortcuts.at_a_glance(problem.checked, found):
+            return True
+        if earlier and not self.warm and shortcuts.by_saved(problem.checked, found, self.saved):
+            return True
+        if earlier and earlier.checked.matrices is problem.checked.matrices:
+            if shortcuts.by_crossed_limits(problem, found, settings):
+                return True
+            may_rest = self.warm and not self.start
+            return may_rest and shortcuts.at_centre(problem, found, self._last, settings)
+        return shortcuts.by_propagation(problem, found, settings)
 
-    def _before_a_worker(self, deadline: Deadline) -> Result | None:
-        """A firm verdict that comes sooner than a first worker would."""
-        brief = head_start(self.data, self.settings, deadline)
-        if brief is None or worker.is_worker or worker.is_any_idle():
-            return None
-        start_a_worker()
+    def _decide(
+        self, problem: Prepared, found: Findings, deadline: Deadline, keep: Send | None, once: bool
+    ) -> None:
+        """The first try, and then each trial of the route, until one is firm."""
+        settings, simpler, first = self.settings, None, None
+        if self.warm and self._last:
+            found.next_theta = self._last.next_theta
+        if transform := problem.simplification(not settings.needs_centre):
+            simpler = self._simpler = problem.derived(transform, problem.convexity, self._simpler)
+        else:
+            first = route.first_trial(problem, settings)
+        if first and (self._ends_with(first, found, deadline, keep) or once):
+            return
+        for trial in route.trials(problem, simpler, found, settings, first):
+            if self._ends_with(trial, found, deadline, keep) or once:
+                return
+        found.is_cut_short = deadline.expired
 
-        def only_with_a_clock(step: Step, record: Record, trial: Trial | None) -> None:
-            if trial is not None and trial.backend != "highs":
-                raise Stopped
-
-        with suppress(Stopped):
-            step, record = Pipeline(self.settings).run(
-                self.data, self.examine(), brief, only_with_a_clock
-            )
-            if record.found.firm:
-                return result_of(record, step, self._frame, self.settings)
-        return None
-
-    def _hand_over(self, keep: Send, step: Step, record: Record, trial: Trial | None) -> None:
-        so_far = copy(record)
-        if trial is not None:
-            backend = trial.backend or self._pipeline.runner.name
-            pending = Attempt(backend, trial.method, trial.strategy, LIMIT, None, 0.0)
+    def _ends_with(
+        self, trial: Trial, found: Findings, deadline: Deadline, keep: Send | None
+    ) -> bool:
+        settings, runner = self.settings, self._runner
+        left = found.iterations_left(settings.iterations)
+        if deadline.expired or left == 0:
+            found.is_cut_short = deadline.expired
+            return True
+        if trial.backend not in (None, registry.DEFAULT):
+            name = str(trial.backend)
+            runner = self._fallbacks[name] = self._fallbacks.get(name) or Runner(name, {})
+        if keep:
+            pending = Attempt(runner.name, trial.method, trial.label, LIMIT, None, 0.0)
             pending.message = "stopped at the time limit"
-            so_far.is_cut_short, so_far.attempts = True, [*record.attempts, pending]
-        keep(result_of(so_far, step, self._frame, self.settings))
+            keep(result_of(found.stopped_in(pending), trial.problem, self.frame, settings))
+        request = self._request(trial, runner, left)
+        request.warm = self.warm and not found.attempts
+        trial.run(runner, request, found, settings, deadline)
+        if request.warm and not found.firm and trial.problem.source is None:
+            shortcuts.by_saved(trial.problem.checked, found, self.saved)
+        return found.firm
+
+    def _request(self, trial: Trial, runner: Runner, iterations: int | None) -> Request:
+        retry = trial.strategy.retry
+        tol = self.settings.tol * tolerances.FIRM * (_RETRY if retry else self._finer)
+        homogeneous = trial.embedding is not None
+        request = Request(max(tol, tolerances.FINEST), None, runner.options, homogeneous, retry)
+        if trial.corrects and runner.built_in and runner.name in registry.ITERATION_OPTIONS:
+            request.options = {
+                registry.ITERATION_OPTIONS[runner.name]: trial.patience,
+                **runner.options,
+            }
+        if iterations is not None:
+            request.options = {**request.options, "max_iter": iterations}
+        start, problem = self.start, trial.problem
+        if start is not None and trial.strategy is forms.ORIGINAL and problem.source is None:
+            request.start, data = Answer(start.status, start.x), problem.data
+            if start.y is not None and (start.y.size, start.z.size) == (data.b.size, data.h.size):
+                request.start.y, request.start.z = problem.reduced.kept.pick(start.y, start.z)
+        return request
+
+    def _afresh(
+        self, spent: Findings, deadline: Deadline, keep: Send | None
+    ) -> tuple[Prepared, Findings]:
+        """Nothing kept from earlier steps may cost an answer."""
+        self._runner.forget()
+        self._fallbacks, self._simpler, self.warm = {}, None, False
+        problem, found = self._prepare(None), Findings(spent.tol)
+        self._decide(problem, found, deadline, keep, once=False)
+        found.attempts[:0] = spent.attempts
+        return problem, found
+
+    def _remember(self, problem: Prepared, found: Findings) -> None:
+        self._prepared, self.start, attempts = problem, None, found.attempts
+        if (proof := found.certificate) and proof.crossed is None:
+            self.saved = self.saved or deque(maxlen=_SAVED_CERTIFICATES)
+            self.saved.appendleft((proof.y.copy(), proof.z.copy()))
+        if attempts:
+            self._last, self.warm = found, found.status == Status.OPTIMAL
+            needed_more = found.needed_polish or len(attempts) > 1
+            if needed_more and self.warm and attempts[0].status == SOLVED:
+                self._finer = max(self._finer * _FINER, _RETRY)  # iterations cost less than polish
 
 
-class Twin(NamedTuple):
+class _Twin(NamedTuple):
     """A session on its way to a worker, which keeps the workspaces of the last few."""
 
     kind: type[Session]
@@ -204,8 +205,9 @@ class Twin(NamedTuple):
     problem: Problem
     settings: Settings
     convexity: Convexity | None
+    start: Answer | None
 
-    def session(self) -> Session:
+    def run(self, job: Callable[..., Any], deadline: Deadline, keep: Send) -> Any:
         session = _twins.pop(self.name, None) or self.kind(self.problem, self.settings)
         _twins[self.name] = session
         if len(_twins) > _MOST_TWINS:
@@ -213,33 +215,12 @@ class Twin(NamedTuple):
         # What was prepared is kept for the arrays that are the same objects.
         pairs = zip(Blocks.of(self.problem), session.data, strict=True)
         session.data = Blocks._make(old if mx.equal(new, old) else new for new, old in pairs)
-        session._frame, session._convexity = self.problem, self.convexity
-        return session
+        session.frame, session.convexity, session.start = self.problem, self.convexity, self.start
+        return job(session, deadline, keep)
 
 
-def _solve_in_twin(twin: Twin, start: Answer | None, deadline: Deadline, keep: Send) -> Result:
-    session = twin.session()
-    if start is not None:
-        session.start_from(start)
-    return session.solve_here(deadline, keep)
-
-
-def stopped(result: Result, cause: Stopped) -> Result:
-    """The last result that a worker handed over, which assumed that the time would run out."""
-    result.message = result.message.replace(OUT_OF_TIME, str(cause))
+def stopped(result: Result, cause: str) -> Result:
+    """The last result that a job handed over assumed that the time would run out."""
+    if cause:
+        result.message = result.message.replace(OUT_OF_TIME, cause)
     return result
-
-
-def _resplit(labels: Problem, rows: TwoSidedRows) -> Problem:
-    """The names follow their rows."""
-    if not (labels._written.rows and (labels.inequality_names or labels.equality_names)):
-        return rewritten(labels, rows=rows)
-    names = labels._written.rows.join_names(
-        labels.inequality_names or (), labels.equality_names or ()
-    )
-    of_G, of_A = map(tuple, rows.split_names(names))
-    return rewritten(changed(labels, inequality_names=of_G, equality_names=of_A), rows=rows)
-
-
-def _examined(labels: Problem, data: Blocks) -> Convexity:
-    return convexity.examine(data.P, data.A, labels._written.precision, labels.variable_names)

@@ -1,29 +1,31 @@
-"""The Result that a record amounts to, in words too."""
+"""The Result that the findings amount to, in words too."""
 
 from ..model.settings import Settings
 from ..problem import Problem, with_row_multipliers
 from ..result import Result, Status
-from .prepared import Step
-from .record import Record
-from .supervisor import OUT_OF_TIME
+from ..stopping.supervisor import OUT_OF_TIME
+from .findings import Findings
+from .prepared import Prepared
 
 _NOT_FIRM = "; it is not firm: it passes at tol, but not at tol/1000"
 
 
-def result_of(record: Record, step: Step, labels: Problem, settings: Settings) -> Result:
+def result_of(found: Findings, problem: Prepared, labels: Problem, settings: Settings) -> Result:
     """`labels` has the problem's constant, sense and rows as written. Its numbers are not used."""
-    found = record.found
     # An answer that passes at tol alone can be far off, and only its correction would show that.
-    status = Status.UNDECIDED if record.is_cut_short and not found.firm else found.status
-    result = Result(status, tau=record.tau, theta=record.theta, attempts=record.attempts)
+    status = Status.UNDECIDED if found.is_cut_short and not found.firm else found.status
+    result = Result(status, tau=found.tau, theta=found.theta, attempts=found.attempts)
     result.firm = found.firm
     if (proof := found.certificate) is not None:
         result.certificate = with_row_multipliers(labels, proof)
         result.message = (
-            f"{record.source} with backward error {proof.error:.1e} on the original data"
+            f"{found.source} with backward error {proof.error:.1e} on the original data"
         )
+        result.message += rounding_note(found.share, settings.tol)
         if (j := proof.crossed) is not None:
-            result.message = f"lb[{j}] = {step.data.lb[j]:g} is above ub[{j}] = {step.data.ub[j]:g}"
+            result.message = (
+                f"lb[{j}] = {problem.data.lb[j]:g} is above ub[{j}] = {problem.data.ub[j]:g}"
+            )
             result.message += f", for {labels.variable_names[j]}" if labels.variable_names else ""
         return result
     if found.status == Status.UNBOUNDED and found.feasible:
@@ -36,7 +38,7 @@ def result_of(record: Record, step: Step, labels: Problem, settings: Settings) -
         result.message = f"KKT error {max(best.residuals):.1e} on the original data"
         with_row_multipliers(labels, result)
     if status == Status.UNDECIDED:
-        result.message = f"{reason(record, step, settings)}. {_advice(record, settings)}"
+        result.message = f"{reason(found, problem, settings)}. {_advice(found, settings)}"
     elif not found.firm:
         result.message += _NOT_FIRM
     if labels._written.is_relaxed and status != Status.UNDECIDED:
@@ -44,11 +46,16 @@ def result_of(record: Record, step: Step, labels: Problem, settings: Settings) -
     return result
 
 
-def reason(record: Record, step: Step, settings: Settings) -> str:
-    found = record.found
-    parts = [OUT_OF_TIME if record.is_cut_short else "no answer was proved"]
-    if record.attempts:
-        last = record.attempts[-1]
+def rounding_note(share: float, tol: float) -> str:
+    """For a contradiction that is this share of its terms."""
+    cause = "so rounding in the data may be the cause"
+    return f"; the contradiction is only {share:.0e} of its terms, {cause}" if share < tol else ""
+
+
+def reason(found: Findings, problem: Prepared, settings: Settings) -> str:
+    parts = [OUT_OF_TIME if found.is_cut_short else "no answer was proved"]
+    if found.attempts:
+        last = found.attempts[-1]
         parts.append(f"{last.backend} last said {last.message or last.status!r}")
     if found.refuted:
         parts.append(
@@ -60,7 +67,7 @@ def reason(record: Record, step: Step, settings: Settings) -> str:
         parts.append("a feasible point was found")
     elif found.ray is not None:
         parts.append("there is a ray, so the problem is infeasible or unbounded")
-    elif any(attempt.claim == Status.INFEASIBLE for attempt in record.attempts):
+    elif any(attempt.claim == Status.INFEASIBLE for attempt in found.attempts):
         parts.append("it looks infeasible, but no certificate passed the check")
     if found.best is not None:
         primal, dual, gap = found.best.residuals
@@ -68,17 +75,17 @@ def reason(record: Record, step: Step, settings: Settings) -> str:
             f"the best residuals are primal {primal:.1e}, dual {dual:.1e} and gap {gap:.1e}, "
             f"against tol {settings.tol:g}"
         )
-    if step.matrices.convexity.only_nearly:
+    if problem.convexity.only_nearly:
         parts.append("P is slightly nonconvex, so a stationary point may not be a minimum")
     return "; ".join(parts)
 
 
-def _advice(record: Record, settings: Settings) -> str:
-    ideas = ["a longer time_limit"] if record.is_cut_short else []
+def _advice(found: Findings, settings: Settings) -> str:
+    ideas = ["a longer time_limit"] if found.is_cut_short else []
     if settings.backend is not None:
         ideas.append("another backend (with none named, several are tried)")
     if len(settings.method) == 1:
         ideas.append("both methods, hqp and direct")
-    if (best := record.found.best) and settings.tol < max(best.residuals) < 1e3 * settings.tol:
+    if (best := found.best) and settings.tol < max(best.residuals) < 1e3 * settings.tol:
         ideas.append(f"tol={2 * max(best.residuals):.0e}")
     return f"Try {' or '.join(ideas or ['rescaling the model'])}"

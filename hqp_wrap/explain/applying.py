@@ -6,18 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from .. import check
 from ..adapters import as_problem, tool_of
 from ..adapters.edit import Edit, Solved
 from ..backends.silence import warnings_muted
 from ..errors import ProblemError
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
-from ..model.blocks import Blocks
 from ..model.constraints import Constraints, Member
-from ..problem import Problem
-from ..proof.checks import Checks
+from ..problem import Problem, to_check
 from ..result import Result, Status
-from .relaxation import Relaxation
+from .mend.relaxation import Relaxation
 
 _FITS = 1e-2  # a violation above this shows another model, and not a loose `tol`
 
@@ -93,7 +92,7 @@ def _edit(problem: Problem, moves: Vector, settings: list[Any], solved: Solved |
 def _solved(result: Result, problem: Problem) -> Solved | None:
     if result.status not in (Status.OPTIMAL, Status.FEASIBLE) or (x := result.x) is None:
         return None
-    if x.size != problem.q.size or not Checks.of(Blocks.of(problem)).violation(x) <= _FITS:
+    if x.size != problem.q.size or not _fits(problem, x):
         raise ProblemError("the solution is for another model, or this one has changed since")
     solved = Solved(x, problem.objective(x), result.status == Status.OPTIMAL, None, None)
     if result.row_multipliers is None or result.z_box is None:
@@ -102,3 +101,11 @@ def _solved(result: Result, problem: Problem) -> Solved | None:
     return solved._replace(
         row_duals=sign * result.row_multipliers + 0.0, reduced_costs=sign * result.z_box + 0.0
     )
+
+
+def _fits(problem: Problem, x: Vector) -> bool:
+    try:
+        check.feasible_point(to_check(problem), x, _FITS)
+    except check.Refuted:
+        return False
+    return True

@@ -11,8 +11,8 @@ from ..errors import ProblemError
 from ..files.atomic import write_whole
 from ..integer.trees import of_certificate
 from ..integer.vipr import vipr_text
+from ..polish.exact import NoExactProof
 from ..problem import changed
-from ..proof.exact import NoExactProof
 from ..result import Status
 from .verification import verify
 

@@ -1,25 +1,29 @@
-"""Checking a result against a problem, with no solver."""
+"""Checking a result against a problem, with no solver. This only hands its parts to `check`."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from .. import check
 from ..adapters import as_constraints, as_problem
+from ..check import Refuted, Tree
+from ..check.data import need
+from ..check.integers import seen_from
+from ..engine.findings import Findings
+from ..engine.nonconvexity import examined
+from ..engine.prepared import Prepared
+from ..engine.verdict import rounding_note
 from ..errors import ProblemError
-from ..integer.checking import BadTree, check_tree
 from ..integer.exactness import exact_leaves
-from ..integer.points import gap_allowed
-from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
 from ..model import inputs
-from ..model.blocks import Blocks
+from ..model.candidate import Candidate
+from ..model.deadline import Deadline
 from ..model.settings import TOL, positive
-from ..problem import Problem, has_integers
-from ..proof import convexity, tolerances
-from ..proof import exact as rational
-from ..proof.checks import Checks
-from ..result import Point, Result, Status, Tree
+from ..polish.exact import NoExactProof, RationalCertificate, rationalize
+from ..problem import Problem, has_integers, to_check
+from ..result import Result, Status
 
 
 @dataclass(frozen=True)
@@ -29,14 +33,14 @@ class Verification:
     holds: bool
     message: str
     exact: bool = False
-    certificate: rational.RationalCertificate | None = field(default=None, repr=False)
+    certificate: RationalCertificate | None = field(default=None, repr=False)
 
     def __bool__(self) -> bool:
         return self.holds
 
 
 def verify(problem: Any, result: Result, exact: bool = False, *, tol: float = TOL) -> Verification:
-    """Whether the result's proof holds for this problem.
+    """Whether the result's proof holds for this problem, by the checks that `solve` uses.
 
     With `exact`, a certificate or a tree must hold in fractions, with no tolerance. Solutions
     and rays have no exact form here, and are checked in floating point either way.
@@ -44,136 +48,112 @@ def verify(problem: Any, result: Result, exact: bool = False, *, tol: float = TO
     if not hasattr(result, "status"):
         raise ProblemError(f"expected a Result, got {type(result).__name__}")
     problem = (as_constraints if result.status == Status.INFEASIBLE else as_problem)(problem)
-    checks, tol = Checks.of(Blocks.of(problem)), positive("tol", tol, below=1.0)
-    tree = getattr(result, "tree", None)
+    tol = positive("tol", tol, below=1.0)
     try:
         with np.errstate(all="ignore"):
-            if result.status == Status.INFEASIBLE and tree and not result.certificate:
-                if tree.cutoff < np.inf:
-                    raise _Refuted("the tree only bounds the objective")
-                return _by_tree(problem, tree, tol, exact, "no integer point")
-            if result.status == Status.INFEASIBLE:
-                return _infeasible(checks, result, exact)
-            if result.status != Status.UNDECIDED and has_integers(problem):
-                (x,) = _parts(result, x=problem.q)
-                if (apart := np.flatnonzero(problem.integers & (x % 1 != 0))).size:
-                    raise _Refuted(f"x[{apart[0]}] is {x[apart[0]]:.17g}, which is not whole")
-            if result.status == Status.FEASIBLE or (result.status == Status.OPTIMAL and tree):
-                return _integer_point(problem, checks, result, tol, exact)
-            if result.status == Status.OPTIMAL:
-                message = _optimal(problem, checks, result, tol)
-            elif result.status == Status.UNBOUNDED:
-                message = _unbounded(checks, result, tol)
-            else:
-                raise _Refuted("the result is undecided, so it has nothing to verify")
-    except _Refuted as reason:
+            return _verified(problem, result, exact, tol)
+    except Refuted as reason:
         return Verification(False, str(reason))
+    except NoExactProof as reason:
+        return Verification(False, f"the proof holds in floating point, but {reason}")
+
+
+def _verified(problem: Problem, result: Result, exact: bool, tol: float) -> Verification:
+    data, tree = to_check(problem), getattr(result, "tree", None)
+    if result.status == Status.INFEASIBLE and tree and not result.certificate:
+        need(tree.cutoff == np.inf and tree.origin is None, "the tree only bounds the objective")
+        return _by_tree(problem, data, tree, tol, exact, "no integer point")
+    if result.status == Status.INFEASIBLE:
+        return _infeasible(data, result.certificate, exact, tol)
+    is_claim = result.status in (Status.OPTIMAL, Status.FEASIBLE, Status.UNBOUNDED)
+    need(is_claim, "the result is undecided, so it has nothing to verify")
+    (x,) = _parts(result, x=data.q)
+    if has_integers(problem):
+        check.integer_point(data, x, tol)
+    elif result.status != Status.OPTIMAL or tree:
+        check.feasible_point(data, x, tol)
+    if result.status == Status.UNBOUNDED:
+        check.ray(data, *_parts(result, ray=data.q))
+        message = "unbounded: x is feasible, and the ray holds"
+    elif result.status == Status.FEASIBLE or tree:
+        return _bounded(problem, data, result, x, tol, exact)
+    else:
+        point = check.Point(x, *_parts(result, y=data.b, z=data.h, z_box=data.q))
+        found = check.stated_solution(data, _convexity(problem), point, tol)
+        _check_objective(problem, data, x, result, tol)
+        message = f"optimal, with KKT error {max(found.residuals):.1e}"
     note = "; only certificates of infeasibility are checked exactly" if exact else ""
     return Verification(True, message + note)
 
 
-class _Refuted(Exception):
-    pass
-
-
-def _optimal(problem: Problem, checks: Checks, result: Result, tol: float) -> str:
-    given = Point(*_parts(result, x=problem.q, y=problem.b, z=problem.h, z_box=problem.q))
-    point, residuals, *_ = checks.solution(given, clip=False)
-    for stated, allowed in zip(given[2:], point[2:], strict=True):
-        if mx.largest(stated - allowed) > tol * (1 + mx.largest(allowed)):
-            raise _Refuted("a multiplier has the wrong sign, or belongs to an infinite limit")
-    for name, error in residuals._asdict().items():
-        if not error <= tol:
-            raise _Refuted(f"the {name} residual is {error:.1e}, above tol {tol:g}")
-    _check_objective(problem, point.x, result, tol)
-    try:
-        only_nearly = convexity.examine(
-            problem.P, problem.A, problem._written.precision
-        ).only_nearly
-    except ProblemError as error:
-        raise _Refuted(str(error)) from error
-    if only_nearly and not convexity.is_convex_on_face(checks.data, point):
-        raise _Refuted("P is slightly nonconvex, and x may be a saddle point")
-    return f"optimal, with KKT error {max(residuals):.1e}"
-
-
-def _integer_point(
-    problem: Problem, checks: Checks, result: Result, tol: float, exact: bool
+def _bounded(
+    problem: Problem, data: check.Data, result: Result, x: Vector, tol: float, exact: bool
 ) -> Verification:
     """The point is checked in floating point, so the whole is never called exact."""
-    (x,), tree = _parts(result, x=problem.q), result.tree
-    if not (violation := checks.violation(x)) <= tol:
-        raise _Refuted(f"x violates a constraint by {violation:.1e}")
-    _check_objective(problem, x, result, tol)
-    sign, cutoff = -1.0 if problem.maximize else 1.0, tree.cutoff if tree else -np.inf
-    if result.bound is not None and not sign * result.bound <= cutoff + problem.constant:
-        raise _Refuted(f"the tree does not reach the bound {result.bound:.10g}")
-    value = float(x @ (problem.P @ x) / 2 + problem.q @ x)
-    if result.status == Status.OPTIMAL and not value - cutoff <= gap_allowed(problem, value, tol):
-        raise _Refuted("the tree leaves room for a better point")
+    tree, sign = result.tree, -1.0 if problem.maximize else 1.0
+    if tree and tree.origin is not None:
+        data, x, exact = seen_from(data, tree.origin), x - tree.origin, False
+    _check_objective(problem, data, x, result, tol)
+    cutoff = tree.cutoff if tree else -np.inf
+    is_best, bound = check.integer_bound(data, x, cutoff, tol), cutoff + data.constant
+    need(is_best or result.status != Status.OPTIMAL, "the tree leaves room for a better point")
+    if result.bound is not None:
+        need(sign * result.bound <= bound, f"the tree does not reach the bound {result.bound:.10g}")
     message = f"{result.status}: x is an integer point"
     if tree is None:
         return Verification(True, message)
-    bound = f"{message}, and none is better than {sign * (cutoff + problem.constant):.10g}"
+    message += f", and none is better than {sign * bound:.10g}"
     is_linear = Tree.TANGENT not in tree.nodes[:, 0]
-    return Verification(True, _by_tree(problem, tree, tol, exact and is_linear, bound).message)
+    return Verification(
+        True, _by_tree(problem, data, tree, tol, exact and is_linear, message).message
+    )
 
 
-def _by_tree(problem: Problem, tree: Tree, tol: float, exact: bool, claim: str) -> Verification:
+def _by_tree(
+    problem: Problem, data: check.Data, tree: Tree, tol: float, exact: bool, claim: str
+) -> Verification:
+    convex = _convexity(problem) if Tree.TANGENT in tree.nodes[:, 0] else check.EVERYWHERE
     try:
-        check_tree(problem, tree, tol)
-        leaves = sum(1 for _ in exact_leaves(problem, tree)) if exact else tree.weights.shape[0]
-    except BadTree as fault:
-        raise _Refuted(f"the tree does not hold: {fault}") from fault
-    except rational.NoExactProof as reason:
-        raise _Refuted(f"the tree holds in floating point, but {reason}") from reason
+        check.tree(data, convex, tree, tol)
+    except Refuted as fault:
+        raise Refuted(f"the tree does not hold: {fault}") from fault
+    leaves = sum(1 for _ in exact_leaves(data, tree)) if exact else tree.weights.shape[0]
     how = " with no tolerance" if exact else ""
     return Verification(True, f"{claim}, by a tree of {leaves} leaves{how}", exact)
 
 
-def _check_objective(problem: Problem, x: Vector, result: Result, tol: float) -> None:
-    value, stated = problem.objective(x), getattr(result, "objective", None)
-    if stated is not None and not abs(stated - value) <= tol * (1 + abs(value)):
-        raise _Refuted(f"the objective at x is {value:.10g}, not {stated:.10g}")
-
-
-def _unbounded(checks: Checks, result: Result, tol: float) -> str:
-    x, ray = _parts(result, x=checks.data.q, ray=checks.data.q)
-    if not (violation := checks.violation(x)) <= tol:
-        raise _Refuted(f"x violates a constraint by {violation:.1e}")
-    if not checks.is_ray(ray):
-        raise _Refuted("the objective does not fall without end along the ray")
-    return "unbounded: x is feasible, and the ray holds"
-
-
-def _infeasible(checks: Checks, result: Result, exact: bool) -> Verification:
-    problem, stated = checks.data, result.certificate
-    if stated is None:
-        raise _Refuted("the result has no certificate")
-    if checks.limits.crossed is not None:
-        return Verification(
-            True, f"infeasible: lb[{checks.limits.crossed}] is above its ub", exact=True
-        )
-    y, z = _parts(stated, y=problem.b, z=problem.h)
-    if (z < 0).any():
-        raise _Refuted("the certificate has a negative multiplier on an inequality")
-    if (certificate := checks.certificate(y, z)) is None:
-        raise _Refuted("the certificate's rows do not add up to a contradiction")
-    if getattr(stated, "z_box", None) is not None:
-        v = np.concatenate([np.zeros(problem.q.size), y, z])
-        leftover = checks.operator.transposed @ v + _parts(stated, z_box=problem.q)[0]
-        allowed = 2 * tolerances.CERTIFICATE * (checks.operator.sizes_transposed @ np.abs(v))
-        if (np.abs(leftover) > allowed).any():
-            raise _Refuted("the certificate's z_box does not cancel its rows")
+def _infeasible(data: check.Data, stated: Any, exact: bool, tol: float) -> Verification:
+    need(stated is not None, "the result has no certificate")
+    if data.bounds.crossed is not None:
+        return Verification(True, f"infeasible: lb[{data.bounds.crossed}] is above its ub", True)
+    y, z, z_box = _parts(stated, y=data.b, z=data.h, z_box=data.q)
+    check.stated_certificate(data, y, z, None if getattr(stated, "z_box", None) is None else z_box)
+    # An earlier release's may need polish to outweigh its own errors, as today's had.
+    prepared = Prepared(data.blocks, whole=data.whole)
+    found = Findings(tol).prove(prepared, Candidate(farkas=(y, z)), Deadline())
+    if (proof := found.certificate) is None:
+        raise Refuted("the contradiction is too small beside the errors in its sums")
     if not exact:
-        return Verification(True, f"infeasible, with backward error {certificate.error:.1e}")
-    try:
-        proof = rational.rationalize(problem, certificate)
-    except rational.NoExactProof as reason:
-        raise _Refuted(f"the certificate holds in floating point, but {reason}") from reason
+        note = rounding_note(found.share, tol)
+        return Verification(True, f"infeasible, with backward error {proof.error:.1e}{note}")
+    fractions = rationalize(data, proof)
     return Verification(
-        True, "infeasible, by a rational certificate with no tolerance", True, proof
+        True, "infeasible, by a rational certificate with no tolerance", True, fractions
     )
+
+
+def _convexity(problem: Problem) -> check.Convexity:
+    try:
+        return examined(problem.P, problem.A, problem._written.precision)
+    except ProblemError as error:
+        raise Refuted(str(error)) from error
+
+
+def _check_objective(
+    problem: Problem, data: check.Data, x: Vector, result: Result, tol: float
+) -> None:
+    if (stated := getattr(result, "objective", None)) is not None:
+        check.stated_objective(data, x, -stated if problem.maximize else stated, tol)
 
 
 def _parts(source: Any, **like: Vector) -> list[Vector]:
@@ -181,12 +161,11 @@ def _parts(source: Any, **like: Vector) -> list[Vector]:
     parts = []
     for name, model in like.items():
         values = getattr(source, name, None)
-        if values is None and name in ("x", "ray"):
-            raise _Refuted(f"the result has no {name}")
+        need(values is not None or name not in ("x", "ray"), f"the result has no {name}")
         if name not in ("x", "ray") and (values is None or not np.size(values)):
             values = np.zeros(model.size)
         try:
             parts.append(inputs.finite_vector(name, values, model.size, "in this problem"))
         except ProblemError as error:
-            raise _Refuted(str(error)) from error
+            raise Refuted(str(error)) from error
     return parts

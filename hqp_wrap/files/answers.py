@@ -17,7 +17,8 @@ from ..result import Certificate, Point, Result, Status, Tree
 from . import contents
 from .atomic import write_whole
 
-FORMAT, VERSION, INTEGER_VERSION = "hqp-wrap answer", 1, 2
+# Each answer has the lowest version that can hold it, so that earlier releases read what they can.
+FORMAT, VERSION, INTEGER_VERSION, LATEST_VERSION = "hqp-wrap answer", 1, 2, 3
 _VECTORS = (*Point._fields, "ray")
 _CLAIMS = ("problem_sha256", "status", "objective", *_VECTORS, "certificate")
 _INTEGER_CLAIMS = ("integers", "bound", "tree")
@@ -76,6 +77,8 @@ def to_json(problem: Problem, result: Result) -> dict[str, Any]:
             np.flatnonzero(problem.integers),
         )
         document |= {"bound": result.bound, "tree": result.tree and _tree_to_json(result.tree)}
+        if result.tree and result.tree.origin is not None:
+            document["version"], document["tree"]["origin"] = LATEST_VERSION, result.tree.origin
     document = plain(document)
     return document | {"answer_sha256": _claims_hash(document)}
 
@@ -106,7 +109,11 @@ def _to_tree(saved: dict[str, Any]) -> Tree:
         matrices[-1].check_format()
         matrices[-1].sum_duplicates()
     cutoff = np.inf if saved["cutoff"] is None else float(saved["cutoff"])
-    return Tree(cutoff, matrices[0], _whole_numbers(saved["nodes"]).reshape(-1, 2), *matrices[1:])
+    origin = inputs.finite_vector("origin", saved["origin"]) if "origin" in saved else None
+    sums, weights, points = matrices
+    return Tree(
+        cutoff, sums, _whole_numbers(saved["nodes"]).reshape(-1, 2), weights, points, origin
+    )
 
 
 def _whole_numbers(values: Any) -> Any:
@@ -146,7 +153,7 @@ def load(problem: Problem, path: Path, max_bytes: int) -> Result:
                 f"its version is {json.dumps(version)}, which is not a number as hqp writes it; "
                 f"another tool has probably rewritten the file. Version {VERSION} has no quotes"
             )
-        if version not in (VERSION, INTEGER_VERSION):
+        if version not in (VERSION, INTEGER_VERSION, LATEST_VERSION):
             raise ProblemError(f"its version is {version}; upgrade hqp-wrap")
         result = _to_result(document)
         is_intact = document["answer_sha256"] == _claims_hash(document)
@@ -175,7 +182,7 @@ def _to_result(document: dict[str, Any]) -> Result:
     if (saved := document["certificate"]) is not None:
         y, z, z_box = (inputs.vector(key, saved[key]) for key in ("y", "z", "z_box"))
         result.certificate = Certificate(y, z, z_box, crossed=saved["crossed"])
-    if document["version"] == INTEGER_VERSION:
+    if document["version"] != VERSION:
         result.bound = None if document["bound"] is None else float(document["bound"])
         result.tree = None if document["tree"] is None else _to_tree(document["tree"])
     return result
@@ -183,6 +190,6 @@ def _to_result(document: dict[str, Any]) -> Result:
 
 def _claims_hash(document: dict[str, Any]) -> str:
     """Whole numbers count as floats, since JSON tools rewrite 1.0 as 1."""
-    keys = _CLAIMS + _INTEGER_CLAIMS if document["version"] == INTEGER_VERSION else _CLAIMS
+    keys = _CLAIMS + _INTEGER_CLAIMS if document["version"] != VERSION else _CLAIMS
     claims = json.loads(json.dumps([document[key] for key in keys]), parse_int=float)
     return hashlib.sha256(json.dumps(claims, sort_keys=True).encode()).hexdigest()

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import check
+from ..check import tolerances
 from ..linalg import matrices as mx
 from ..linalg.matrices import Indices, Vector
 from ..model.blocks import Blocks
-from ..proof import tolerances
 
 _DUST = 1e-12  # of the largest weight
 _CANCELLED = 1e-11  # of a column's terms; such a column leans on no split
@@ -37,8 +38,8 @@ Closed = tuple[Leaf, Vector]
 class Weigher:
     """It leaves more margin than the check of a tree asks for."""
 
-    def __init__(self, data: Blocks, tol: float) -> None:
-        self._data, self._tol = data, tol
+    def __init__(self, data: Blocks, whole: mx.Mask, tol: float) -> None:
+        self._data, self._tol, self._checked = data, tol, check.Data(data, whole=whole)
         columns = mx.to_sparse(mx.stack([data.A, data.G])).T.tocsr()
         self._columns = columns.toarray() if np.prod(columns.shape) < _DENSE else columns
         self._sizes, self._cost_sizes = abs(self._columns), np.abs(data.q)
@@ -63,10 +64,22 @@ class Weigher:
         value -= doubt * size
         if not (error <= tolerances.CERTIFICATE / 2 and (with_cost or value > 0)):
             return None
+        if mx.largest(errors[is_left & self._checked.whole]) > tolerances.ROUNDING / 2:
+            return None
+        if not (with_cost or self._passes(weights, lb, ub)):
+            return None
         rows = weights.nonzero()[0]
         # The cutoff becomes a term of the sum too, and the sum must be below zero even with none.
         bound = value - (2 * doubt * abs(value) if size else _DUST) if with_cost else inf
         return Leaf(bound, rows, weights[rows]), pull
+
+    def _passes(self, weights: Vector, lb: Vector, ub: Vector) -> bool:
+        try:
+            y, z = np.split(weights, [self._data.b.size])
+            check.certificate(self._checked.in_box(lb, ub), y, z)
+        except check.Refuted:
+            return False
+        return True
 
     def tangent(self, weights: Vector, x: Vector, lb: Vector, ub: Vector) -> Closed | None:
         Px = self._data.P.dot(x)

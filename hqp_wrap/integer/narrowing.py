@@ -3,11 +3,11 @@
 import numpy as np
 import scipy.sparse as sp
 
+from ..engine.subsystem import Subsystem
 from ..linalg.matrices import Indices, Mask
 from ..model.constraints import Constraints
 from ..model.deadline import Deadline
 from ..problem import Problem
-from .parts import Part
 from .scouting import fails_in_presolve, scout
 
 LARGE = 1500  # rows
@@ -31,7 +31,7 @@ def narrowed(constraints: Constraints, kept: Mask, whole: Mask, deadline: Deadli
         return fewer
 
     def part(rows: Indices) -> Problem:
-        return Part(constraints, only(rows), whole).problem
+        return Subsystem(constraints, only(rows), whole).problem
 
     rows = _by_nearness(constraints, everything)
     while rows.size > _NARROW_ENOUGH and not deadline.expired:

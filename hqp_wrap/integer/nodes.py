@@ -53,7 +53,7 @@ class EngineNodes:
     ) -> None:
         self._session, self._problem, self._deadline = session, problem, deadline
         data = Blocks.of(problem)
-        self._weigher = Weigher(data, session.settings.tol)
+        self._weigher = Weigher(data, problem.integers, session.settings.tol)
         self.cost = _cost(data, *_QP_COST)
         self._rows = mx.stack([data.A, data.G])
         self._sides = np.nan_to_num(np.append(data.b, data.h))
@@ -68,7 +68,7 @@ class EngineNodes:
         if self._closed:
             self.reused += 1
             return inf
-        self._session.forget_certificates()  # they are among ours, which are screened at once
+        self._session.saved = ()  # they are among ours, which are screened at once
         self._session.replace(changed(self._problem, lb=lb.copy(), ub=ub.copy()))
         return self.take(self._session.solve_here(self._deadline), lb, ub)
 
@@ -109,13 +109,13 @@ class SimplexNodes:
 
     is_cheap = True
 
-    def __init__(self, data: Blocks, tol: float, deadline: Deadline) -> None:
-        self._data, self._tol, self._deadline = data, tol, deadline
-        self._weigher, self.cost = Weigher(data, tol), _cost(data, *_LP_COST)
+    def __init__(self, data: Blocks, whole: mx.Mask, tol: float, deadline: Deadline) -> None:
+        self._problem, self._tol, self._deadline = trusted(data, _integers=whole), tol, deadline
+        self._weigher, self.cost = Weigher(data, whole, tol), _cost(data, *_LP_COST)
         self._highs = loaded(data, deadline, _SIMPLEX)
         self._lb, self._ub = data.lb.copy(), data.ub.copy()
-        self._value, self._engine = -inf, list[EngineNodes]()
-        self._by_engine = False
+        self._value, self._by_engine = -inf, False
+        self._engine: EngineNodes | None = None
 
     def solve(self, lb: Vector, ub: Vector) -> float:
         highs, moved = self._highs, ((lb != self._lb) | (ub != self._ub)).nonzero()[0]
@@ -143,14 +143,13 @@ class SimplexNodes:
         return closed or self._asked_engine().close()
 
     def _asked_engine(self) -> EngineNodes:
-        if not self._engine:
-            problem = trusted(self._data)
-            session = Session(problem, Settings(method=DIRECT_FIRST, tol=self._tol))
-            self._engine.append(EngineNodes(session, problem, self._deadline))
+        if self._engine is None:
+            session = Session(self._problem, Settings(method=DIRECT_FIRST, tol=self._tol))
+            self._engine = EngineNodes(session, self._problem, self._deadline)
         if not self._by_engine:
             self._by_engine = True
-            self._engine[0].solve(self._lb, self._ub)
-        return self._engine[0]
+            self._engine.solve(self._lb, self._ub)
+        return self._engine
 
 
 def _cost(data: Blocks, fixed: float, each: float) -> float:

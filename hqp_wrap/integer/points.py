@@ -1,45 +1,39 @@
 """Integer points that have passed the check on the user's data, and the best of them."""
 
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.prepared import Step
-from ..engine.proving import firm_tol
+from .. import check
+from ..check.integers import sides_left
 from ..engine.session import Session
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
 from ..model.blocks import Blocks
 from ..model.deadline import Deadline
 from ..model.settings import DIRECT_FIRST, Settings
-from ..problem import Problem, changed
-from ..proof.checks import Measured
-from ..proof.convexity import Convexity
-from ..result import Point, Status
+from ..model.written import Written
+from ..problem import Problem, changed, to_check, trusted
+from ..result import Status
 
 _GRACE = 0.3  # seconds past the limit, for the point that a search hands in as it is stopped
 
 
-def gap_allowed(problem: Problem, value: float, tol: float) -> float:
-    """How far a bound may be below the objective of an optimal point, both without the constant."""
-    size = max(mx.largest(problem.q), mx.largest(mx.stored(problem.P)))
-    return tol * (abs(value) + min(size or 1.0, 1.0))
+class Best(NamedTuple):
+    """`value` is without the constant."""
+
+    x: Vector
+    value: float
+    is_firm: bool
 
 
 class Points:
-    """`session` solves for the continuous variables, once the others are fixed."""
-
-    def __init__(
-        self,
-        problem: Problem,
-        settings: Settings,
-        deadline: Deadline,
-        session: Session | None = None,
-    ) -> None:
+    def __init__(self, problem: Problem, settings: Settings, deadline: Deadline) -> None:
         self._problem, self._settings, self._deadline = problem, settings, deadline.extended(_GRACE)
-        self._checks = Step.fresh(Blocks.of(problem), Convexity()).checks
-        self._session, self._is_curved = session, bool(mx.stored(problem.P).any())
-        self.best: Measured | None = None
+        self.data, self._is_curved = to_check(problem), bool(mx.stored(problem.P).any())
+        self._session: Session | None = None  # for the continuous variables
+        self.best: Best | None = None
 
     @property
     def value(self) -> float:
@@ -47,32 +41,44 @@ class Points:
 
     def offer(self, x: Vector) -> bool:
         """Whether it gives a better point, once it is rounded."""
-        problem, whole, tol = self._problem, self._problem.integers, self._settings.tol
-        x = np.where(whole, np.round(x[: whole.size]) + 0.0, x[: whole.size])
-        if not mx.is_finite(x) or ((x < problem.lb) | (x > problem.ub))[whole].any():
+        problem, whole = self._problem, self._problem.integers
+        x = x[: whole.size]
+        x = np.where(whole, np.round(x) + 0.0, np.clip(x, problem.lb, problem.ub))
+        if not mx.is_finite(x) or ((x < problem.lb) | (x > problem.ub)).any():
             return False
-        found = self._measured(x)
-        if (self._is_curved or found.primal_doubt > firm_tol(tol)) and not whole.all():
-            if (completed := self._completed(x)) is not None:
-                found = self._measured(np.where(whole, x, completed))
-            elif found.primal_doubt > firm_tol(tol):
-                return False
-        if is_better := found.primal_doubt <= tol and found.value < self.value:
+        found = None if self._is_curved and not whole.all() else self._checked(x)
+        if not (found and found.is_firm) and not whole.all():
+            if (rest := self._rest(x)) is not None:
+                x[~whole] = rest
+            found = self._checked(x)
+            found = found if found and (found.is_firm or rest is not None) else None
+        if is_better := found is not None and found.value < self.value:
             self.best = found
         return is_better
 
-    def _measured(self, x: Vector) -> Measured:
-        zeros = (np.zeros(part.size) for part in (self._problem.b, self._problem.h, x))
-        with np.errstate(all="ignore"):
-            return self._checks.solution(Point(x, *zeros))
+    @np.errstate(all="ignore")
+    def _checked(self, x: Vector) -> Best | None:
+        data, tol = self.data, self._settings.tol
+        try:
+            doubt = check.integer_point(data, x, tol)
+        except check.Refuted:
+            return None
+        return Best(x, float(x @ (data.P @ x) / 2 + data.q @ x), doubt <= check.firm_tol(tol))
 
-    def _completed(self, x: Vector) -> Vector | None:
-        problem = self._problem
-        lb, ub = (np.where(problem.integers, x, side) for side in (problem.lb, problem.ub))
-        fixed = changed(problem, lb=lb, ub=ub, _integers=None)
+    def _rest(self, x: Vector) -> Vector | None:
+        """The best continuous variables for these integers, whose terms go to the sides first."""
+        problem, rest = self._problem, np.flatnonzero(~self._problem.integers)
+        fixed, (b, h) = x * problem.integers, sides_left(self.data, x)
+        pull = problem.P @ fixed
+        q, constant = (problem.q + pull)[rest], problem.constant + fixed @ (pull / 2 + problem.q)
         if self._session is None:
+            P, G, A = problem.P[rest][:, rest], problem.G[:, rest], problem.A[:, rest]
+            P = P if mx.is_dense(P) else P.sorted_indices()
+            data = Blocks(P, q, G, h, A, b, problem.lb[rest], problem.ub[rest])
+            written = Written(precision=problem._written.precision)
             vertex = Settings("highs", DIRECT_FIRST, self._settings.tol)
-            self._session = Session(fixed, self._settings if self._is_curved else vertex)
-        self._session.replace(fixed)
+            settings = self._settings if self._is_curved else vertex
+            self._session = Session(trusted(data, _written=written), settings.for_a_subproblem())
+        self._session.replace(changed(self._session.problem, q=q, h=h, b=b, constant=constant))
         result = self._session.solve_here(self._deadline)
         return result.x if result.status in (Status.OPTIMAL, Status.UNBOUNDED) else None

@@ -4,14 +4,14 @@ from math import inf
 
 import numpy as np
 
+from ..check.trees import with_sums
 from ..linalg import matrices as mx
 from ..linalg.matrices import Matrix, Vector
 from ..model.blocks import Blocks
 from ..model.deadline import Deadline
 from ..model.settings import Settings
-from ..problem import Problem, changed
+from ..problem import Problem, changed, to_check
 from ..result import Tree
-from .checking import with_sums
 from .growing import GaveUp, Grower
 from .nodes import SimplexNodes
 from .points import Points
@@ -24,9 +24,9 @@ SHORT_EFFORT, GLANCE = 2e6, 3e5
 
 def searchable(problem: Problem, sums: Matrix) -> tuple[Blocks, mx.Mask]:
     """The problem with a variable for each sum, and which variables are whole."""
-    data = with_sums(problem, sums, inf)
-    whole = np.append(problem.integers, np.ones(sums.shape[0], dtype=bool))
-    return data._replace(G=data.G[:-1], h=data.h[:-1]), whole
+    extended = with_sums(to_check(problem), sums, inf)
+    data = Blocks.of(extended)
+    return data._replace(G=data.G[:-1], h=data.h[:-1]), extended.whole
 
 
 def refute(
@@ -39,10 +39,10 @@ def refute(
     n, sums = problem.q.size, useful_sums(problem)
     problem = changed(problem, P=mx.zeros((n, n), mx.is_dense(problem.P)))
     data, whole = searchable(problem, sums)
-    nodes = SimplexNodes(data, settings.tol, deadline)
+    nodes = SimplexNodes(data, whole, settings.tol, deadline)
     if nodes.solve(data.lb, data.ub) == -inf:
         data = data._replace(q=0 * data.q)
-        nodes = SimplexNodes(data, settings.tol, deadline)
+        nodes = SimplexNodes(data, whole, settings.tol, deadline)
     points = Points(changed(problem, q=np.zeros(n)), settings, deadline)
     grower = Grower(data, whole, n, nodes, lambda x: -inf if points.offer(x) else inf, deadline)
     try:
@@ -50,5 +50,5 @@ def refute(
     except GaveUp:
         tree = None
     if points.best:
-        return points.best.point.x
+        return points.best.x
     return tree if tree and tree.cutoff == inf else None

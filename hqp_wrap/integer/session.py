@@ -5,13 +5,15 @@ from collections import deque
 import numpy as np
 
 from ..engine.session import Session
-from ..engine.worker import Send
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
+from ..model.blocks import Blocks
 from ..model.deadline import Deadline
 from ..model.settings import Settings
 from ..problem import Problem, has_integers
 from ..result import Result, Status, Tree
+from ..stopping.overrun import may_overrun
+from ..stopping.worker import Send
 from .refuting import EFFORT
 from .solving import Solve
 
@@ -20,7 +22,7 @@ _MOST_TO_RUN_HERE = 5000  # nonzeros; on more, HiGHS's presolve and cuts can be 
 
 
 class IntegerSession(Session):
-    """`start` is a point to try first. `effort` bounds the search for a bound on the optimum."""
+    """`guess` is a point to try first. `effort` bounds the search for a bound on the optimum."""
 
     def __init__(self, problem: Problem, settings: Settings, effort: float = EFFORT) -> None:
         super().__init__(problem, settings)
@@ -28,7 +30,7 @@ class IntegerSession(Session):
         self._saved: deque[Vector] = deque(maxlen=_SAVED_CERTIFICATES)
         self._tree: Tree | None = None
         self._shape = (0, 0)
-        self.start: Vector | None = None
+        self.guess: Vector | None = None
 
     def solve_here(
         self, deadline: Deadline, keep: Send | None = None, once: bool = False
@@ -39,24 +41,21 @@ class IntegerSession(Session):
             self._saved.clear()
         with np.errstate(all="ignore"):
             solve = Solve(self.problem, self._relaxation, self._saved, deadline, keep)
-            result = solve.run(self.start, self._tree, self._effort)
-        self.start = self.start if result.x is None else result.x.copy()
+            result = solve.run(self.guess, self._tree, self._effort)
+        self.guess = self.guess if result.x is None else result.x.copy()
         if result.status == Status.INFEASIBLE and result.certificate is None:
             self._tree = result.tree
         return result
 
-    def _before_a_worker(self, deadline: Deadline) -> None:
-        """It would speak of the relaxation."""
-
     def may_overrun(self, deadline: Deadline) -> bool:
-        if not isinstance(self.settings.backend, str | None):
-            return False
-        return super().may_overrun(deadline) or is_slow_to_stop(self.problem, deadline)
+        return is_slow_to_stop(self.problem, self.settings, deadline)
 
 
-def is_slow_to_stop(problem: Problem, deadline: Deadline) -> bool:
-    """HiGHS's integer solver does not give way to Ctrl-C, and looks at its clock seldom."""
-    if not has_integers(problem):
+def is_slow_to_stop(problem: Problem, settings: Settings, deadline: Deadline) -> bool:
+    """`may_overrun`, with HiGHS's integer solver: it ignores Ctrl-C, and reads its clock seldom."""
+    if may_overrun(Blocks.of(problem), settings, deadline):
+        return True
+    if not (has_integers(problem) and isinstance(settings.backend, str | None)):
         return False
     nonzeros = sum(np.count_nonzero(mx.stored(block)) for block in (problem.A, problem.G))
     return deadline.interruptible or (deadline.limited and bool(nonzeros > _MOST_TO_RUN_HERE))

@@ -9,15 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import check
+from ..engine.subsystem import Subsystem
 from ..linalg.matrices import Indices, Mask, Vector
 from ..model.constraints import GIVEN, Constraints
 from ..model.deadline import Deadline
+from ..model.deletion import deletion_filter
 from ..model.settings import Settings
 from ..problem import changed
 from ..result import Tree
-from .checking import BadTree
 from .narrowing import LARGE, narrowed
-from .parts import Part, Refuted
+from .parts import Closed, closed_by
 from .points import Points
 from .refuting import EFFORT, GLANCE, SHORT_EFFORT, refute
 from .scouting import scout
@@ -60,14 +62,16 @@ class Shrinker:
         self._is_proved = False  # whether `proof` is for what is now kept
         self._was_narrowed = self._was_irreducible = False
         self._was_misled = False  # what is kept has a point after all
-        self.proof: Refuted | None = None
+        self.proof: Closed | None = None
         self.point: Vector | None = None
 
     def glance(self) -> bool:
         """A short search of our own, which sees at once some things that HiGHS never does."""
         if np.count_nonzero(self._kept[: self._constraints.first_bound]) > LARGE:
             return False
-        has_sums = useful_sums(Part(self._constraints, self._kept, self._whole).problem).shape[0]
+        has_sums = useful_sums(Subsystem(self._constraints, self._kept, self._whole).problem).shape[
+            0
+        ]
         return self.try_tree(SHORT_EFFORT if has_sums else GLANCE)
 
     def decide(self) -> bool:
@@ -103,11 +107,11 @@ class Shrinker:
         return self._is_proved or self.try_tree(EFFORT)
 
     def try_tree(self, effort: float, most_leaves: float = np.inf) -> bool:
-        part = Part(self._constraints, self._kept, self._whole)
+        part = Subsystem(self._constraints, self._kept, self._whole)
         found = refute(part.problem, self._settings, self._deadline, effort)
         if isinstance(found, Tree) and found.weights.shape[0] <= most_leaves:
-            with suppress(BadTree):
-                self.proof = part.refuted(found, self._settings.tol, self._deadline)
+            with suppress(check.Refuted, TimeoutError):
+                self.proof = closed_by(part, found, self._settings.tol, self._deadline)
                 self._kept, self._whole = self.proof.usage > 0, self.proof.whole
                 self._is_proved = True
                 self._report()
@@ -129,22 +133,17 @@ class Shrinker:
         return not np.array_equal(self._kept, before)
 
     def _filter(self) -> None:
-        """A deletion filter that removes ever larger batches while that keeps working."""
-        doubtful, batch = set[int](), 1
-        while not self._deadline.expired and len(doubtful) < _MOST_DOUBTFUL:
-            live, tried = self._live_units(), self._needed | doubtful
-            if not (removed := [unit for unit in live if unit not in tried][:batch]):
-                return
-            rest = self._with_units([unit for unit in live if unit not in removed], self._whole)
-            found = self._has_point(rest, self._whole)
-            if found is False:
-                self._kept, self._is_proved, batch = rest, False, 2 * len(removed)
-            elif len(removed) > 1:
-                batch = len(removed) // 2
-            else:
-                (self._needed if found else doubtful).update(removed)
-                batch = 1
+        def live(is_slow: bool) -> list[int]:
             self._report()
+            return self._live_units()
+
+        def has_point(units: list[int]) -> bool | None:
+            rest = self._with_units(units, self._whole)
+            if (found := self._has_point(rest, self._whole)) is False:
+                self._kept, self._is_proved = rest, False
+            return found
+
+        deletion_filter(live, has_point, lambda: self._needed, self._deadline, _MOST_DOUBTFUL)
 
     def _drop_integrality(self) -> bool:
         """Whether any could go, with a tree that is little larger. Their bounds become members."""
@@ -164,7 +163,7 @@ class Shrinker:
 
     def _has_point(self, kept: Mask, whole: Mask, is_brief: bool = False) -> bool | None:
         """True by a checked point, false by HiGHS's word, and None if there is neither."""
-        part, settings = Part(self._constraints, kept, whole), self._settings
+        part, settings = Subsystem(self._constraints, kept, whole), self._settings
         deadline = self._deadline
         found: Tree | Vector | None = None
         if self.proof is not None and self.proof.tree.sums.shape[0]:  # HiGHS splits on no sums
@@ -175,14 +174,14 @@ class Shrinker:
                 return False if report.says_infeasible else None
             points = Points(changed(part.problem, q=0 * part.problem.q), settings, deadline)
             if points.offer(report.x) and points.best:
-                found = points.best.point.x
+                found = points.best.x
             else:  # it has leant on HiGHS's tolerance, as big-M rows allow
                 found = refute(part.problem, settings, deadline, SHORT_EFFORT)
         if isinstance(found, np.ndarray):
             self._note_point(part, found, kept, whole)
         return None if found is None else not isinstance(found, Tree)
 
-    def _note_point(self, part: Part, x: Vector, kept: Mask, whole: Mask) -> None:
+    def _note_point(self, part: Subsystem, x: Vector, kept: Mask, whole: Mask) -> None:
         problem = self._constraints.problem
         if np.array_equal(kept, self._active) and np.array_equal(whole, problem.integers):
             ends = np.ceil(problem.lb), np.floor(problem.ub)

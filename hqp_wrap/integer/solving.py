@@ -2,15 +2,18 @@
 
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from math import inf, log
 from time import perf_counter
 
 import numpy as np
 
+from .. import check
 from ..backends.protocol import LIMIT, SOLVED
-from ..engine.proving import firm_tol
+from ..check.integers import seen_from
 from ..engine.session import Session
-from ..engine.supervisor import OUT_OF_TIME
+from ..engine.verdict import rounding_note
 from ..linalg import matrices as mx
 from ..linalg.matrices import Matrix, Vector
 from ..model.blocks import Blocks
@@ -18,10 +21,10 @@ from ..model.constraints import Constraints
 from ..model.deadline import Deadline
 from ..problem import Problem, changed
 from ..result import Attempt, Result, Status, Tree
-from .checking import BadTree, check_tree
+from ..stopping.supervisor import OUT_OF_TIME
 from .growing import GaveUp, Grower
 from .nodes import EngineNodes, Nodes, SimplexNodes
-from .points import Points, gap_allowed
+from .points import Points
 from .refuting import EFFORT, SHORT_EFFORT, searchable
 from .scouting import SEARCH, scout
 from .shrinking import Shrinker
@@ -30,6 +33,7 @@ from .trees import of_certificate, packed, rounded_up
 
 _GROWTH = 8  # times the last round's nodes
 _FIRST_STRIDE = 0.3  # of the gap
+_CANCELS = 10  # a constant this many times the objective
 _CHECKING = 0.3  # seconds past the limit, for a tree that has just closed
 
 
@@ -47,28 +51,35 @@ class Solve:
         self._problem, self._relaxation, self._deadline = problem, relaxation, deadline
         self._settings, self._keep = relaxation.settings, keep
         self._is_curved = bool(mx.stored(problem.P).any())
-        self._relaxed = changed(problem, _integers=None)
-        self._engine = EngineNodes(relaxation, self._relaxed, deadline, saved)
-        self._points = Points(
-            problem, self._settings, deadline, relaxation if self._is_curved else None
-        )
+        self._saved, self._engine = saved, EngineNodes(relaxation, problem, deadline, saved)
+        self._points = Points(problem, self._settings, deadline)
+        self._data, self._share = self._points.data, 1.0
         is_whole = not (self._is_curved or problem.q[~problem.integers].any())
         self._step = step_of(problem.q) if is_whole else None
         self._tree: Tree | None = None
         self._attempts: list[Attempt] = []
 
-    def run(self, start: Vector | None, last_tree: Tree | None, effort: float) -> Result:
+    def run(
+        self, start: Vector | None, last_tree: Tree | None, effort: float, may_move: bool = True
+    ) -> Result:
         """`start` and `last_tree` are from an earlier step. `effort` is for the bound."""
         problem = self._problem
         if last_tree is not None and self._adopt(last_tree):
             return self._result()
-        self._relaxation.replace(self._relaxed)
+        self._relaxation.replace(problem)
         root = self._relaxation.solve_here(self._deadline)
         self._attempts += root.attempts
         if root.certificate is not None:
             root.tree = of_certificate(root.certificate, problem)
             root.message = f"even its relaxation has no point: {root.message}"
             return root
+        is_far = root.objective is not None and abs(problem.constant) > _CANCELS * (
+            1 + abs(root.objective)
+        )
+        if may_move and is_far and root.x is not None:
+            result = self._from_origin(np.round(root.x), start, effort)
+            if result.x is not None:
+                return result
         self._engine.take(root, problem.lb, problem.ub)
         if closed := self._engine.close():
             self._adopt(packed(closed[0], problem))
@@ -79,12 +90,30 @@ class Solve:
         if not self._is_settled():
             self._search(is_bounded=root.ray is None)
         if root.ray is not None and (best := self._points.best):
-            root.status, root.x, root.attempts = Status.UNBOUNDED, best.point.x, self._attempts
+            root.status, root.x, root.attempts = Status.UNBOUNDED, best.x, self._attempts
             root.message = "the objective improves without end along the ray, from the whole x"
             return root
         if self._points.best and not self._is_settled():
             self._raise_bound(effort)
         return self._result()
+
+    def _from_origin(self, origin: Vector, start: Vector | None, effort: float) -> Result:
+        """The search in x − origin, where the objective is not the difference of two large ones."""
+        seen, tol, keep = seen_from(self._data, origin), self._settings.tol, self._keep
+        near = changed(self._problem, constant=seen.constant, **Blocks.of(seen)._asdict())
+
+        def moved_back(result: Result) -> Result:
+            attempts = self._attempts + result.attempts
+            if result.x is not None and result.ray is None:
+                x, tree = result.x + origin, result.tree and replace(result.tree, origin=origin)
+                with suppress(check.Refuted):
+                    check.integer_point(self._data, x, tol)
+                    return replace(result, x=x, tree=tree, attempts=attempts)
+            return Result(Status.UNDECIDED, OUT_OF_TIME, attempts=attempts)
+
+        watch = keep and (lambda so_far: keep(moved_back(so_far)))
+        solve = Solve(near, self._relaxation, self._saved, self._deadline, watch)
+        return moved_back(solve.run(None if start is None else start - origin, None, effort, False))
 
     def _search(self, is_bounded: bool) -> None:
         """For a point, and in an LP for the best one; or else for a tree that there is none."""
@@ -110,7 +139,7 @@ class Solve:
             if shrinker.point is not None:
                 self._offer(shrinker.point)
         if shrinker.proof is not None and not self._points.best:
-            self._tree = shrinker.proof.tree
+            self._tree, self._share = shrinker.proof.tree, shrinker.proof.share
 
     def _raise_bound(self, effort: float) -> None:
         """If a short search does not close the gap, each round closes a larger share of it.
@@ -143,7 +172,7 @@ class Solve:
         nodes: Nodes = self._engine
         if not self._is_curved:
             data, whole = searchable(problem, sums := useful_sums(problem))
-            nodes = SimplexNodes(data, self._settings.tol, self._deadline)
+            nodes = SimplexNodes(data, whole, self._settings.tol, self._deadline)
         return Grower(data, whole, problem.q.size, nodes, self._offer, self._deadline), sums
 
     def _grow(self, grower: Grower, sums: Matrix | None, goal: float, effort: float) -> bool:
@@ -159,12 +188,12 @@ class Solve:
         """Whether it holds, and says more than the last."""
         if tree.cutoff <= self._cutoff():
             return False
+        late, convex = self._deadline.extended(_CHECKING), self._relaxation.examine()
         try:
-            with np.errstate(all="ignore"):
-                check_tree(
-                    self._problem, tree, self._settings.tol, self._deadline.extended(_CHECKING)
-                )
-        except BadTree:
+            self._share = check.tree(
+                self._data, convex, tree, self._settings.tol, lambda: late.expired
+            )
+        except (check.Refuted, TimeoutError):
             return False
         self._tree = tree
         self._hand_over()
@@ -183,37 +212,42 @@ class Solve:
         """The bound that shows a box to have no point that is clearly better than the best."""
         if (value := self._points.value) == inf:
             return inf
-        goal = value - gap_allowed(self._problem, value, self._settings.tol) / 2
+        goal = value - check.gap_allowed(self._data, value, self._settings.tol) / 2
         return min(goal, value - self._step * (1 - 1e-6)) if self._step else goal
 
     def _cutoff(self) -> float:
         return self._tree.cutoff if self._tree else -inf
 
     def _is_settled(self) -> bool:
-        if (value := self._points.value) == inf:
+        if (best := self._points.best) is None:
             return self._cutoff() == inf
-        return value - self._cutoff() <= gap_allowed(self._problem, value, self._settings.tol)
+        try:
+            return check.integer_bound(self._data, best.x, self._cutoff(), self._settings.tol)
+        except check.Refuted:
+            self._tree = None  # the point is the easier to believe
+            return False
 
     def _result(self, is_stopped: bool = False) -> Result:
+        is_settled = self._is_settled()
         result = Result(Status.UNDECIDED, attempts=list(self._attempts), tree=self._tree)
         best, problem = self._points.best, self._problem
         if best is not None:
-            result.x, result.objective = best.point.x, problem.objective(best.point.x)
-        if best is not None or not self._is_settled():
+            result.x, result.objective = best.x, problem.objective(best.x)
+        if best is not None or not is_settled:
             bound = min(self._cutoff(), self._points.value) + problem.constant
             result.bound = 0.0 - bound if problem.maximize else bound
-        if not self._is_settled():
+        if not is_settled:
             return _unsettled(result, is_stopped or self._deadline.expired)
-        result.firm = best is None or best.primal_doubt <= firm_tol(self._settings.tol)
-        return _settled(result)
+        result.firm = best is None or best.is_firm
+        return _settled(result, rounding_note(self._share, self._settings.tol))
 
 
-def _settled(result: Result) -> Result:
+def _settled(result: Result, note: str) -> Result:
     assert result.tree is not None
     leaves = result.tree.weights.shape[0]
     proof = f"by a checked tree of {leaves} {'leaf' if leaves == 1 else 'leaves'}"
     if result.x is None:
-        result.status, result.message = Status.INFEASIBLE, f"no integer point, {proof}"
+        result.status, result.message = Status.INFEASIBLE, f"no integer point, {proof}{note}"
     else:
         result.status, result.message = Status.OPTIMAL, f"no integer point is better, {proof}"
     return result

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ..check import tolerances
 from ..linalg import matrices as mx
 from ..linalg.matrices import Indices, Matrix, Vector
 from ..problem import Problem
-from ..proof import tolerances
 from ..result import Certificate, Tree
 from .leaves import EMPTY, Leaf
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..model.constraints import Constraints
-from ..problem import Problem
+from ..problem import Problem, to_check
 from ..result import Tree
 from .exactness import ExactLeaf, exact_leaves
 
@@ -24,7 +24,7 @@ def vipr_text(problem: Problem, tree: Tree) -> str:
     """Only the rows, the bounds and the integrality that the proof uses are listed."""
     constraints, n = Constraints(problem), problem.q.size
     steps = _Steps(constraints, tree)
-    steps.derive(exact_leaves(problem, tree))
+    steps.derive(exact_leaves(to_check(problem), tree))
     used = sorted(steps.used, key=lambda number: (number < constraints.first_bound, number))
     places = {number: place for place, number in enumerate(used)}
 

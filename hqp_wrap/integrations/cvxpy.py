@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .. import explain
 from ..adapters import as_constraints
 from ..api import Solver
 from ..errors import optional_import
+from ..explain.conflict import finding
 from ..model.constraints import Constraints
 from ..model.settings import METHODS, Settings
 from ..problem import BLOCKS, Problem
@@ -117,7 +117,7 @@ def conflict(problem: Any, *, given: Any = (), groups: Any = None, **settings: A
     rows = np.arange(constraints.first_bound)
     loose = {id(member.source) for member in constraints.members(rows)} - grouped
     units |= {f"constraint {c.id}": c for c in problem.constraints if id(c) in loose}
-    found = explain.conflict(model, groups=units, given=["lb", "ub", *given], **settings)
+    found = finding.conflict(model, groups=units, given=["lb", "ub", *given], **settings)
     if found.status == "undecided":
         raise cvxpy.SolverError(f"hqp-wrap could not decide the problem: {found.message}")
     blamed = {id(member.source) for member in found.members or found.given}

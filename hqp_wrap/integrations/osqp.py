@@ -124,12 +124,12 @@ class OSQP(BareOsqp):
             start.y, start.z = rows.split_multipliers(inputs.vector("y", y, self.m, "rows"))
         # The answer to an infeasible step is NaN, and loops feed it back.
         if all(np.isfinite(part).all() for part in (start.x, start.y, start.z) if part is not None):
-            session.start_from(start)
+            session.start = start
 
     def solve(self, raise_error: bool | None = None) -> SimpleNamespace:
         start, session = perf_counter(), self._ready()
         if not self._given.get("warm_starting", True):
-            session.start_cold()
+            session.warm, session.start = False, None
         if self._is_convex:
             self.result = result = session.solve(Deadline(session.settings.time_limit))
         else:

@@ -33,9 +33,6 @@ _ALIASES = {
     "primal_res": "prim_res", "pri_res": "prim_res", "dua_res": "dual_res", "iterations": "iter",
 }  # fmt: skip
 _latest = threading.local()
-_ANY = "any installed"  # when no solver is given
-# qpsolvers raises for these when the objective is unbounded and there are no constraints.
-_RAISE_IF_UNBOUNDED = ("cvxopt", "kvxopt", "ecos", "quadprog", "scs")
 
 
 class _ProblemError(qpsolvers.ProblemError, errors.ProblemError):
@@ -85,15 +82,12 @@ def solve_qp(
     b: Any = None,
     lb: Any = None,
     ub: Any = None,
-    solver: str | None = _ANY,
+    solver: str | None = None,
     initvals: Any = None,
     verbose: bool = False,
     **kwargs: Any,
 ) -> np.ndarray | None:
     """The proved optimum, or None. `last_result()` then says why."""
-    if solver is None:
-        raise qpsolvers.NoSolverSelected("name a solver, or leave the keyword out for the defaults")
-    solver = None if solver == _ANY else solver
     _, result = _solve((P, q, G, h, A, b, lb, ub), solver, initvals, verbose, kwargs)
     return result.x if result.status == Status.OPTIMAL else None
 
@@ -108,7 +102,7 @@ def solve_ls(
     lb: Any = None,
     ub: Any = None,
     W: Any = None,
-    solver: str | None = _ANY,
+    solver: str | None = None,
     initvals: Any = None,
     verbose: bool = False,
     sparse_conversion: bool | None = None,
@@ -167,12 +161,8 @@ def _solve(
             ours.Problem(P, *blocks[1:]), Settings(solver, options=kwargs, **settings)
         )
         if initvals is not None:
-            session.start_from(
-                Answer(
-                    "solved",
-                    inputs.finite_vector("initvals", initvals, session.data.q.size, "variables"),
-                )
-            )
+            start = inputs.finite_vector("initvals", initvals, session.data.q.size, "variables")
+            session.start = Answer("solved", start)
         _latest.result = result = session.solve(Deadline(session.settings.time_limit))
     except (errors.UnknownBackendError, errors.MissingPackageError) as error:
         raise _SolverNotFound(str(error)) from error
@@ -182,12 +172,6 @@ def _solve(
         ) from error
     if verbose:
         print(result)
-    if (
-        result.ray is not None
-        and solver in _RAISE_IF_UNBOUNDED
-        and all(block is None for block in blocks[2:])
-    ):
-        raise _ProblemError("the problem is unbounded below; last_result().ray is the proof")
     if raises and result.status != Status.OPTIMAL:
         from osqp import OSQPException
 

@@ -8,13 +8,13 @@ import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from ..api import solve
-from ..engine.supervisor import OUT_OF_TIME
 from ..errors import ProblemError
 from ..model import inputs
 from ..model.deadline import Deadline
 from ..model.settings import DIRECT_FIRST, Settings
 from ..problem import Problem
 from ..result import Result, Status
+from ..stopping.supervisor import OUT_OF_TIME
 
 __all__ = ["linprog"]
 

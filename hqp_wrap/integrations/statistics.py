@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.supervisor import OUT_OF_TIME
 from ..linalg import matrices as mx
 from ..model.blocks import Blocks
 from ..result import Result, Status
+from ..stopping.supervisor import OUT_OF_TIME
 
 _INFINITY = 1e30
 _STATUSES = {

@@ -24,11 +24,3 @@ class Blocks(NamedTuple):
 
 
 _blocks_of = attrgetter(*Blocks._fields)
-
-
-class Units(NamedTuple):
-    """The size that each quantity has in the equilibrated problem. `rows` are A's, then G's."""
-
-    x: Vector
-    rows: Vector
-    objective: float

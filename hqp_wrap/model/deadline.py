@@ -9,6 +9,7 @@ class Deadline:
 
     def __init__(self, seconds: float | None = None, interruptible: bool = False) -> None:
         self.limited, self.interruptible = seconds is not None, interruptible
+        self.is_watched = self.limited or interruptible
         self._end = inf if seconds is None else perf_counter() + seconds
 
     @property
@@ -17,7 +18,7 @@ class Deadline:
 
     @property
     def expired(self) -> bool:
-        return perf_counter() >= self._end
+        return self.limited and perf_counter() >= self._end
 
     @property
     def time_limit(self) -> float | None:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ..check.tolerances import INFINITY
 from ..errors import ProblemError
 from ..linalg import matrices as mx
 from ..linalg.matrices import Matrix, Vector
 
-INFINITY = 1e19  # model files write a missing bound as 1e20 or 1e30, and some round it
 USUAL_INFINITIES = (1e20, 1e30, np.inf)
 DOUBLE, SINGLE = 2.0**-52, 2.0**-23
 _BEYOND_SINGLE = 2**29 - 1  # the bits of a double that a single does not have

@@ -1,15 +1,12 @@
 """The keywords of `solve` and `Solver`, checked."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..errors import ProblemError
-
-if TYPE_CHECKING:
-    from ..backends import Backend
 
 METHODS, DIRECT_FIRST = ("hqp", "direct"), ("direct", "hqp")
 FORMS = ("literal", "centred", "projection")
@@ -19,7 +16,7 @@ TOL = 1e-6  # the relative KKT error of a solution
 
 @dataclass
 class Settings:
-    backend: "str | Backend | None" = None
+    backend: Any = None  # a name, or a Backend
     method: Any = METHODS
     tol: float = TOL
     time_limit: float | None = None
@@ -60,6 +57,11 @@ class Settings:
     def pins_the_route(self) -> bool:
         """Whether the user asks for one method or form, and so wants to see a backend at work."""
         return len(self.method) == 1 or self.form is not None or self.theta_is_chosen
+
+    def for_a_subproblem(self) -> "Settings":
+        """The form and θ were chosen for the user's own problem, and most others are feasible."""
+        method = DIRECT_FIRST if len(self.method) > 1 else self.method
+        return replace(self, method=method, form=None, theta="exact", alpha=None)
 
     def _check_theta(self) -> None:
         if isinstance(self.theta, str):

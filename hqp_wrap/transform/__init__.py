@@ -27,3 +27,6 @@ class Chain:
         for link in reversed(self._links):
             candidate = link.back(candidate)
         return candidate
+
+
+AS_IT_IS = Chain()

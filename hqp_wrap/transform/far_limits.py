@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..check.units import HUGE, Units
 from ..linalg.matrices import Mask
-from ..model.blocks import Blocks, Units
+from ..model.blocks import Blocks
 from ..model.candidate import Candidate
 
-HUGE = 1e6  # in the user's units
 _FAR = 1e3  # in equilibrated units
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..check import Data
 from ..linalg import kkt
 from ..linalg import matrices as mx
 from ..linalg.matrices import Indices, Matrix, Vector
@@ -10,13 +11,11 @@ from ..model.blocks import Blocks
 from ..model.candidate import Candidate
 from ..result import Point
 
-_ZERO_SIDE = 1e-12  # condensed MPC problems have rows like 0 ≤ −1e-17
 _CONTRADICTION = 1e-9
 _GRAM_SHIFT = 1e-14  # keeps the pivots of a singular AA' off zero
 _DEPENDENT_PIVOT = 1e-10  # the squared distance of a unit row from the span of earlier ones
 _GRAM_ENTRIES_PER_NONZERO = 200  # past this, AA' is too dense to be worth forming
 _PARALLEL = 1e-14
-_NO_ROWS = np.zeros(0, dtype=np.intp)
 
 
 class KeptRows:
@@ -29,14 +28,6 @@ class KeptRows:
         self._all_of_G = inequalities.size == data.h.size
         self.is_everything = self._all_of_A and self._all_of_G
         self.of_A, self.of_G = RowChoice(data.A, equalities), RowChoice(data.G, inequalities)
-
-    def removed(self) -> Indices:
-        """The others, among the rows of A and then of G."""
-        if self.is_everything:
-            return _NO_ROWS
-        is_gone = np.ones(sum(self._totals), dtype=bool)
-        is_gone[self.equalities] = is_gone[self._totals[0] + self.inequalities] = False
-        return is_gone.nonzero()[0]
 
     def pick(self, on_A: Vector, on_G: Vector) -> tuple[Vector, Vector]:
         return (
@@ -81,13 +72,14 @@ class Reduced:
         return Candidate(point, farkas and pick(*farkas), ray, goal)
 
 
-def meaningful_rows(data: Blocks, keep_false: bool = False) -> KeptRows:
+def meaningful_rows(data: Data, keep_false: bool = False) -> KeptRows:
     """All but the rows that are empty or have no limit. `keep_false` keeps those like 0 ≤ −1."""
-    in_A, in_G = mx.filled_rows(data.A), mx.filled_rows(data.G) & (data.h < np.inf)
+    m, is_kept = data.b.size, data.matrices.row_norms > 0
+    is_kept[data.open] = False
     if keep_false:
-        in_A |= np.abs(data.b) > _ZERO_SIDE
-        in_G |= data.h < -_ZERO_SIDE
-    return KeptRows(data, in_A.nonzero()[0], in_G.nonzero()[0])
+        is_kept[:m] |= data.sides[:m] != 0
+        is_kept[m:] |= data.sides[m:] < 0
+    return KeptRows(data.blocks, is_kept[:m].nonzero()[0], is_kept[m:].nonzero()[0])
 
 
 def independent_rows(data: Blocks, homogeneous: bool) -> KeptRows:

@@ -1,6 +1,6 @@
 """x = columns·x̂, with each row and the objective multiplied by a factor.
 
-All factors are powers of two, so scaling and unscaling make no rounding error.
+Factors that are powers of two make no rounding error.
 """
 
 import numpy as np
@@ -13,9 +13,9 @@ from ..result import Point
 
 
 class Scaling:
-    def __init__(self, rows: Vector, columns: Vector, cost: float, equalities: int) -> None:
+    def __init__(self, on_A: Vector, on_G: Vector, columns: Vector, cost: float) -> None:
         self.columns, self.cost, self.gradient = columns, cost, columns * cost
-        self.equalities, self.inequalities = rows[:equalities], rows[equalities:]
+        self.equalities, self.inequalities = on_A, on_G
         self.on_y, self.on_z = self.equalities / cost, self.inequalities / cost
 
 

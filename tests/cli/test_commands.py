@@ -200,7 +200,37 @@ def test_ctrl_c_keeps_what_has_been_proved(hqp, monkeypatch, tmp_path):
     def interrupted(search):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("hqp_wrap.explain.shrinking.Search.run", interrupted)
+    monkeypatch.setattr("hqp_wrap.explain.conflict.shrinking.Search.run", interrupted)
     code, out, _ = hqp("explain", DISPATCH, "--json", "--write", tmp_path / "kept.lp")
     assert code == 130 and strict(out)["interrupted"] and strict(out)["members"]
     assert hqp("solve", tmp_path / "kept.lp")[0] == 3
+
+
+@pytest.mark.parametrize("curve", ["", " + [ 2 y^2 ] / 2"])
+@pytest.mark.parametrize("integers", ["", "general\n x\n"])
+@pytest.mark.parametrize(
+    ("rows", "flags", "status", "code"),
+    [
+        ("2 x + y <= 5", [], "optimal", 0),
+        ("x + y <= -1", [], "infeasible", 3),
+        ("2 x = 1", [], "it depends", None),
+        ("x - y >= 1", [], "unbounded", 4),
+        ("2 x + y <= 5", ["--time-limit", "1e-9"], "undecided", 5),
+    ],
+)
+def test_solve_ends_well_on_every_status(hqp, write, rows, flags, status, code, integers, curve):
+    if code is None:
+        status, code = ("infeasible", 3) if integers else ("optimal", 0)
+    model = write("model.lp", f"min\n cost: - x + y{curve}\nst\n row: {rows}\n{integers}end\n")
+    found, out, _ = hqp("solve", model, *flags)
+    assert found == code and out.startswith(f"model: {status}")
+    assert strict(hqp("solve", model, "--json", *flags)[1])["status"] == status
+
+
+def test_solve_prints_a_point_that_is_not_proved_the_best(hqp, write, monkeypatch):
+    monkeypatch.setattr("hqp_wrap.integer.solving.Solve._raise_bound", lambda *_: None)
+    monkeypatch.setattr("hqp_wrap.integer.session.is_slow_to_stop", lambda *_: False)
+    for curve in ("", " + [ 2 y^2 ] / 2"):
+        text = f"min\n cost: - x + y{curve}\nst\n row: 2 x + y <= 5\ngeneral\n x\nend\n"
+        code, out, _ = hqp("solve", write("model.lp", text))
+        assert code == 0 and out.startswith("model: feasible") and "proved bound: -2.5" in out

@@ -7,35 +7,53 @@ import scipy.sparse as sp
 from hqp_wrap import Answer, Problem, Request, solve
 from hqp_wrap.engine import route
 from hqp_wrap.linalg import fill
-from tests.builders import assert_proved, far_away, in_other_units, with_ray, with_solution
+from tests.builders import assert_proved
 from tests.samples import Scripted, feasible, infeasible, with_piqp
 
-LATE_START = Problem([[1]], [0], [[1], [-1]], [1.7e9, -1.7e9 - 600])
+
+def only_for(is_wanted):
+    """A backend that answers one kind of call, so that no solver's rounding decides the route."""
+    return Scripted(lambda p, r: with_piqp(p, r) if is_wanted(p, r) else Answer("failed"))
 
 
+def tires_at_first(problem, request):
+    if request.retry:
+        is_as_given = np.array_equal(problem.q, LOPSIDED.q)
+        return with_piqp(problem, request) if is_as_given else Answer("failed")
+    request.accept(Answer("limit", [9.0, 9.0], iterations=10**6), False)
+    return Answer("limit")
+
+
+LOPSIDED = Problem(1024 * np.eye(2), [-1024, -1536], [[1, 1]], [1], lb=0)
+DOWNHILL = Problem(None, [-1, 0], [[0, -1]], [-1], lb=0)
 NEEDED_BY = {
-    "single-hqp": (feasible(), "optimal", {"form": "centred", "method": "hqp"}),
-    "projection": (Problem(None, [1, 1], [[1, 1]], [1], lb=1), "infeasible", {"method": "hqp"}),
-    "original": (feasible(), "optimal", {"method": "direct"}),
-    "hqp-again": (LATE_START, "infeasible", {"backend": "ipopt", "method": "hqp"}),
-    "original-scaled": (in_other_units(with_solution(6)[0], 6, 6), "optimal", {"backend": "piqp"}),
-    "recession": (with_ray(0), "unbounded", {"backend": "daqp"}),
-    "nearest-point": (with_ray(0), "unbounded", {"backend": "daqp", "method": "direct"}),
-    "original-again": (far_away(with_solution(136)[0], 136, 1e5), "optimal", {"backend": "osqp"}),
+    "single-hqp": (feasible(), "optimal", lambda p, r: r.homogeneous and not r.retry),
+    "projection": (
+        Problem(None, [1, 1], [[1, 1]], [1], lb=1),
+        "infeasible",
+        lambda p, r: r.homogeneous and not r.retry,
+    ),
+    "original": (feasible(), "optimal", lambda p, r: not (r.homogeneous or r.retry)),
+    "hqp-again": (infeasible(), "infeasible", lambda p, r: r.homogeneous and r.retry),
+    "original-scaled": (feasible(), "optimal", lambda p, r: r.retry and not r.homogeneous),
+    "recession": (DOWNHILL, "unbounded", lambda p, r: not r.homogeneous and p.P.any()),
+    "nearest-point": (DOWNHILL, "unbounded", lambda p, r: not r.homogeneous and p.P.any()),
+    "any-point": (DOWNHILL, "unbounded", lambda p, r: not r.homogeneous and p.P.any() == p.q.any()),
+    "original-again": (LOPSIDED, "optimal", None),
 }
 
 
-@pytest.mark.parametrize("name", sorted({row[0] for row in route.STRATEGIES["hqp"]}))
+@pytest.mark.parametrize("name", sorted({strategy.name for strategy in route.STRATEGIES["hqp"]}))
 def test_each_strategy_decides_a_problem(name, monkeypatch):
-    problem, status, keywords = NEEDED_BY[name]
-    result = solve(problem, **keywords)
+    problem, status, is_wanted = NEEDED_BY[name]
+    backend = only_for(is_wanted) if is_wanted else Scripted(tires_at_first)
+    result = solve(problem, backend=backend)
     assert_proved(problem, result, status)
     assert name in [attempt.strategy for attempt in result.attempts]
-    # A retry would stand in for the first three. Whether IPOPT needs the last depends on its build.
-    if name not in ("single-hqp", "projection", "original", "hqp-again"):
-        for method, rows in dict(route.STRATEGIES).items():
-            monkeypatch.setitem(route.STRATEGIES, method, [row for row in rows if row[0] != name])
-        assert solve(problem, **keywords).status == "undecided"
+    gone = ("single-hqp", "projection") if name == "single-hqp" else (name,)
+    for method, rows in dict(route.STRATEGIES).items():
+        monkeypatch.setitem(route.STRATEGIES, method, [row for row in rows if row.name not in gone])
+    assert solve(problem, backend=backend).status == "undecided"
 
 
 def test_a_near_miss_is_corrected_before_another_form_is_tried():
@@ -73,7 +91,7 @@ def test_a_qp_starts_with_its_hqp_unless_a_factorisation_is_heavy(monkeypatch):
 
 
 def test_an_answer_that_passes_by_its_own_terms_needs_no_scaling(monkeypatch):
-    monkeypatch.setattr("hqp_wrap.transform.equilibration.factors", None)
+    monkeypatch.setattr("hqp_wrap.check.data.balance", None)
     assert solve(feasible(), backend="daqp", method=("direct", "hqp")).firm
 
 

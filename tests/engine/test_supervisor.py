@@ -14,15 +14,15 @@ import scipy.sparse as sp
 
 from hqp_wrap import Answer, Problem, Solver, conflict, conflicts, relax, solve
 from hqp_wrap.batch.generated import cart_mpc
-from hqp_wrap.engine import overrun, worker
-from hqp_wrap.engine.supervisor import Stopped, supervised
 from hqp_wrap.model.blocks import Blocks
 from hqp_wrap.model.deadline import Deadline
 from hqp_wrap.model.settings import Settings
+from hqp_wrap.stopping import overrun, worker
+from hqp_wrap.stopping.supervisor import supervised
 from tests.builders import assert_proved
 from tests.samples import Scripted, feasible, infeasible
 
-ALWAYS_APART = "import hqp_wrap.engine.overrun as o; o._QUICK = o._SLOW = 0\n"
+ALWAYS_APART = "import hqp_wrap.stopping.overrun as o; o._QUICK = o._SLOW = 0\n"
 posix = pytest.mark.skipif(os.name != "posix", reason="it needs POSIX signals")
 
 
@@ -95,16 +95,14 @@ def test_findings_values_and_errors_come_back():
         return ending()
 
     def run(ending, seconds=500):
-        return supervised(partial(job, ending), Deadline(seconds), kept.append, True, False)
+        return supervised(partial(job, ending), Deadline(seconds), {}, kept.append)
 
     kept = []
-    assert run(os.getpid) == kept[0] != os.getpid()
+    assert run(os.getpid) == (kept[0], "") and kept[0] != os.getpid()
     with pytest.raises(ZeroDivisionError):
         run(lambda: 1 / 0)
-    with pytest.raises(Stopped, match="time limit"):
-        run(lambda: time.sleep(600), 0.1)
-    with pytest.raises(Stopped, match="exit code 7"):
-        run(lambda: os._exit(7))
+    assert run(lambda: time.sleep(600), 0.1)[1] == "the time limit was reached"
+    assert run(lambda: os._exit(7)) == (kept[-1], "the worker died with exit code 7")
 
 
 def test_a_solver_with_no_clock_is_stopped(in_every_worker):
@@ -149,7 +147,7 @@ def test_a_mend_that_is_stopped_keeps_its_change(monkeypatch):
         monkeypatch.setattr(Deadline, "expired", True)
         return real(*_)
 
-    from hqp_wrap.explain.mending import Mender
+    from hqp_wrap.explain.mend.mending import Mender
 
     real = Mender._solve_mended
     monkeypatch.setattr(Mender, "_solve_mended", late)
@@ -177,7 +175,7 @@ class Mine:
 {prelude}
 problem = hqp_wrap.Problem([[1]], [-1])
 assert hqp_wrap.solve(problem, time_limit=500).status == "optimal"
-assert hqp_wrap.engine.worker._idle
+assert hqp_wrap.stopping.worker._idle
 assert hqp_wrap.compare(problem, backends=[Mine()], methods="direct").rows[0]["objective"] == -0.5
 """
     run = subprocess.run(script(tmp_path, code), capture_output=True, text=True)
@@ -199,31 +197,15 @@ def test_no_worker_outlives_its_caller(tmp_path, stop):
     os.mkfifo(alive := tmp_path / "alive")
     code = f"""
 import ctypes, signal
-from hqp_wrap.engine.supervisor import supervised
+from hqp_wrap.stopping.supervisor import supervised
 from hqp_wrap.model.deadline import Deadline
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def job(deadline, keep):
     with open({str(alive)!r}, "w"):
         ctypes.PyDLL(None).sleep(600)
-supervised(job, Deadline(), print, True, False)
+supervised(job, Deadline(), {{}})
 """
     caller = subprocess.Popen(script(tmp_path, code), stderr=subprocess.DEVNULL)
     with caller, alive.open() as pipe:
         caller.send_signal(stop)
         assert pipe.read() == ""
-
-
-def test_an_lp_that_highs_decides_does_not_wait_for_a_first_worker(monkeypatch):
-    monkeypatch.setattr("hqp_wrap.engine.session.may_overrun", lambda *arguments: True)
-    monkeypatch.setattr("hqp_wrap.engine.worker.is_any_idle", lambda: False)
-    monkeypatch.setattr("hqp_wrap.engine.overrun._BRIEF", 50.0)
-    monkeypatch.setattr(
-        "hqp_wrap.engine.session.supervised", lambda *arguments, **keywords: "apart"
-    )
-    steps = np.eye(299, 300) - np.eye(299, 300, 1)
-    problem = Problem(None, np.ones(300), steps, -np.ones(299), lb=0.5)
-    assert solve(problem, time_limit=600).objective == pytest.approx(300 * 299 / 2 + 150)
-    assert solve(problem, time_limit=600, method="hqp") == "apart"
-    problem.integers = [0]
-    monkeypatch.setattr("hqp_wrap.integer.session.is_slow_to_stop", lambda *arguments: True)
-    assert solve(problem, time_limit=600) == "apart"

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 import hqp_wrap
 from experiments.dispatch import dispatch
 from hqp_wrap import Problem, ProblemError, conflict
-from hqp_wrap.explain import finding, shrinking
+from hqp_wrap.explain.conflict import finding, shrinking
 from hqp_wrap.model.constraints import Constraints
 from tests.builders import assert_certificate, in_other_units, with_certificate
 from tests.samples import DISPATCH, Scripted, feasible, lie, seeds

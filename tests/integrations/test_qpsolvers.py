@@ -109,10 +109,8 @@ def test_least_squares(storage):
     np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
-def test_it_raises_where_qpsolvers_does():
-    with pytest.raises(qpsolvers.NoSolverSelected):
-        ours.solve_qp(np.eye(2), Q[:2], solver=None)
+def test_calls_that_returned_in_the_first_release_do_not_raise():
+    np.testing.assert_allclose(ours.solve_qp(np.eye(2), -np.ones(2), solver=None), 1)
     flat, q = np.diag([1.0, 0.0]), np.ones(2)
-    with pytest.raises(qpsolvers.ProblemError, match="unbounded"):
-        ours.solve_qp(flat, q, solver="quadprog")
+    assert ours.solve_qp(flat, q, solver="quadprog") is None and ours.last_result().ray is not None
     assert ours.solve_qp(flat, q, solver="osqp") is None and ours.last_result().ray is not None

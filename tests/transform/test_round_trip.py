@@ -8,17 +8,16 @@ from hypothesis import strategies as st
 
 from hqp_wrap import Problem, Result, Status, solve, verify
 from hqp_wrap.engine import forms
-from hqp_wrap.engine.prepared import Step
+from hqp_wrap.engine.prepared import Prepared
 from hqp_wrap.model.blocks import Blocks
 from hqp_wrap.model.candidate import Candidate
 from hqp_wrap.model.settings import Settings
-from hqp_wrap.proof.convexity import Convexity
 from hqp_wrap.result import Point
 from hqp_wrap.transform import Chain
 from hqp_wrap.transform.convexified import Convexified
 from hqp_wrap.transform.correction import Correction
 from hqp_wrap.transform.far_limits import FarLimits
-from hqp_wrap.transform.rows import Reduced, independent_rows
+from hqp_wrap.transform.rows import Reduced, independent_rows, meaningful_rows
 from hqp_wrap.transform.running_sums import RunningSums
 from hqp_wrap.transform.unboundedness import FeasiblePoint, Recession
 from tests import builders
@@ -29,8 +28,8 @@ ALL = ("optimal", "infeasible", "unbounded")
 
 def hqp(form):
     def make(step):
-        assume(form == "projection" or step.centre())
-        return forms.embed(step, form, Settings(form=form))[0]
+        assume(form == "projection" or step.equilibrated.centre())
+        return forms.embed(step.data, step.equilibrated, form, Settings(form=form))[0]
 
     return make
 
@@ -51,9 +50,9 @@ def somewhere(data):
 
 # What makes each one, and the verdicts that it carries back.
 TRANSFORMS = {
-    "rows": (lambda step: step.matrices.reduced, ALL),
+    "rows": (lambda step: step.reduced, ALL),
     "independent rows": (lambda step: Reduced(independent_rows(step.data, False), step.data), ALL),
-    "scaling": (lambda step: step, ALL),
+    "scaling": (lambda step: step.equilibrated, ALL),
     "convexified": (lambda step: Convexified(step.data.P, step.data.A, 1 + 0 * step.data.b), ALL),
     "far limits": (idle_limits, ALL),
     "running sums": (running_sums, ALL),
@@ -61,8 +60,8 @@ TRANSFORMS = {
     "literal": (hqp("literal"), ("optimal", "infeasible")),
     "centred": (hqp("centred"), ("optimal", "infeasible")),
     "projection": (hqp("projection"), ("infeasible",)),
-    "feasible point": (lambda step: Chain(step, FeasiblePoint()), ("infeasible",)),
-    "recession": (lambda step: Chain(step, Recession()), ("unbounded",)),
+    "feasible point": (lambda step: Chain(step.equilibrated, FeasiblePoint()), ("infeasible",)),
+    "recession": (lambda step: Chain(step.equilibrated, Recession()), ("unbounded",)),
 }
 
 
@@ -78,7 +77,8 @@ def test_forward_and_back(name, truth, seed, sparse):
         "unbounded": builders.with_ray(seed),
     }[truth]
     problem = builders.as_sparse(problem) if sparse else problem
-    step = Step.fresh(Blocks.of(problem), Convexity(), keep_false_rows=True)
+    step = Prepared(Blocks.of(problem))
+    step._reduced = Reduced(meaningful_rows(step.checked, keep_false=True), step.data)
     transform = TRANSFORMS[name][0](step)
 
     there = solve(Problem(*transform.forward(step.data)), tol=1e-9)

@@ -1,0 +1,50 @@
+"""Says whether an answer holds. This is the only code that a verdict must trust.
+
+It imports nothing from the rest of the package, and it is given the user's own numbers:
+
+    minimize ½x'Px + q'x + constant   subject to   Gx ≤ h,  Ax = b,  lb ≤ x ≤ ub
+
+Read `tolerances` and `data` first. Then `optimality` has the check of a solution, `farkas` those
+of a certificate and a ray, `curvature` that of convexity, and `integers` and `trees` those of an
+integer point and its bound. `units` is the second yardstick, and `stated` is for answers from
+outside. A check that fails raises Refuted, or says so in what it returns.
+
+NaN fails every one. NumPy's warnings are the caller's to mute.
+"""
+
+from .curvature import EVERYWHERE, Convexity, convexity
+from .data import Data, Point, Refuted
+from .farkas import Farkas, certificate, exact_certificate, ray
+from .integers import gap_allowed, integer_bound, integer_point
+from .optimality import Measured, Residuals, solution
+from .stated import feasible_point, stated_certificate, stated_objective, stated_solution
+from .tolerances import firm_tol
+from .trees import Tree, tree
+from .units import Units
+
+__all__ = [
+    "EVERYWHERE",
+    "Convexity",
+    "Data",
+    "Farkas",
+    "Measured",
+    "Point",
+    "Refuted",
+    "Residuals",
+    "Tree",
+    "Units",
+    "certificate",
+    "convexity",
+    "exact_certificate",
+    "feasible_point",
+    "firm_tol",
+    "gap_allowed",
+    "integer_bound",
+    "integer_point",
+    "ray",
+    "solution",
+    "stated_certificate",
+    "stated_objective",
+    "stated_solution",
+    "tree",
+]

@@ -1,0 +1,127 @@
+"""Certificates and rays. Each is an exact proof for matrices within 1e-9 of the user's."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from math import inf, lcm
+from typing import NamedTuple
+
+import numpy as np
+
+from .data import Data, Matrix, Vector, need, top
+from .tolerances import (
+    CANCELLED,
+    CERTIFICATE,
+    EPSILON,
+    MARGIN_OVER_ERROR,
+    NOISE,
+    PLAIN,
+    ROUNDING,
+    UNDERFLOW,
+)
+
+
+class Farkas(NamedTuple):
+    """A'y + G'z + z_box = 0 to the backward `error`, z ≥ 0, and b'y + h'z + (bound terms) = −1.
+
+    `share` is that contradiction over the sizes of its terms.
+    """
+
+    y: Vector
+    z: Vector
+    z_box: Vector
+    error: float
+    share: float
+
+
+def certificate(data: Data, y: Vector, z: Vector, is_tight: bool = False) -> Farkas:
+    """The proof that these row multipliers give, once wrong signs are dropped. Raises Refuted.
+
+    `is_tight` is for a bound on the objective, whose contradiction is as small as it can be made.
+    """
+    matrices, weights = data.matrices, data.weights(y, z)
+    combination = matrices.columns.dot(weights)
+    z_box = data.bounds.allowed(-combination)
+    total, size = data.dual_value(weights, z_box)
+    terms = matrices.column_sizes.dot(np.abs(weights))
+    if data.bounds.exist and not _is_negative(total, size, 0.0):
+        z_box = z_box * (np.abs(z_box) > CANCELLED * terms)
+        total, size = data.dual_value(weights, z_box)
+    left = np.abs(combination + z_box)
+    errors = _relative(left, terms)
+    error = top(errors)
+    need(_is_negative(total, size, error), "the rows do not add up to a contradiction")
+    need(error <= CERTIFICATE, "a variable does not cancel")
+    if data.whole is not None:
+        need(top(errors[data.whole]) <= ROUNDING, "an integer variable does not cancel")
+    if not is_tight:
+        _outweighs_its_errors(data, -total, size, weights, z_box, left * (errors > CANCELLED))
+    if data.whole is not None and not is_tight:
+        unseen = EPSILON * terms[data.whole].sum()
+        need(-total > unseen, "one unit of an integer variable is lost in the rounding")
+    weights = 0.0 - weights / total
+    return Farkas(weights[: y.size], weights[y.size :], 0.0 - z_box / total, error, -total / size)
+
+
+def _outweighs_its_errors(
+    data: Data, gain: float, size: float, weights: Vector, z_box: Vector, left: Vector
+) -> None:
+    """Rows with zero sides add nothing to the sum's size, however much their errors amount to."""
+    if np.count_nonzero(left):
+        at_unit_x = float(left.dot(np.maximum(data.units.x, 1.0)))
+        need(gain > MARGIN_OVER_ERROR * at_unit_x, "a modest x makes up for the contradiction")
+    if gain <= PLAIN * (size + float(np.abs(weights).dot(data.matrices.row_norms))):
+        one_unit_off = np.abs(weights).dot(data.units.rows) + np.abs(z_box).dot(data.units.x)
+        need(gain > NOISE * one_unit_off, "the contradiction is only rounding in the sides")
+
+
+def ray(data: Data, d: Vector) -> None:
+    """The objective falls without end along d: Pd = 0, Ad = 0, Gd ≤ 0, q'd < 0. Raises Refuted."""
+    matrices, sizes, m = data.matrices, np.abs(d), data.b.size
+    is_blocked = np.where(d < 0, data.lb > -inf, data.ub < inf) & (d != 0)
+    need(not is_blocked.any(), "the ray runs into a bound")
+    on_rows = matrices.rows.dot(d)
+    on_rows[:m], on_rows[data.open] = np.abs(on_rows[:m]), 0.0
+    row_error = top(_relative(on_rows, matrices.row_sizes.dot(sizes)))
+    need(row_error <= CERTIFICATE, "the ray runs into a row")
+    bend = top(_relative(np.abs(data.P.dot(d)), matrices.P_sizes.dot(sizes)))
+    need(bend <= CERTIFICATE, "the objective curves along the ray")
+    falls = _is_negative(float(data.q @ d), float(data.q_sizes @ sizes), max(row_error, bend))
+    need(falls, "the objective does not fall along the ray")
+
+
+def _is_negative(total: float, size: float, error: float) -> bool:
+    """Whether a sum of terms is negative beyond doubt, at this backward error."""
+    return total < -max(2 * ROUNDING, MARGIN_OVER_ERROR * error) * size - UNDERFLOW
+
+
+def _relative(sums: Vector, terms: Vector) -> Vector:
+    return sums / (terms + (terms == 0))
+
+
+def exact_certificate(
+    data: Data, rows: Matrix, weights: Mapping[int, int]
+) -> tuple[dict[int, Fraction], Fraction]:
+    """Farkas's conditions with no tolerance, for whole weights on the `rows`, which are in CSR.
+
+    Returns the columns' sums that are not zero, and the contradiction. Raises Refuted.
+    """
+    m, entries, sides = data.b.size, [], []
+    for i, weight in weights.items():
+        side = data.b.item(i) if i < m else data.h.item(i - m)
+        need(i < m or weight >= 0, "an inequality has a negative weight")
+        need(side < inf, "a row with no limit has a weight")
+        sides.append((weight, side))
+        span = slice(rows.indptr[i], rows.indptr[i + 1])
+        for j, value in zip(rows.indices[span].tolist(), rows.data[span].tolist(), strict=True):
+            entries.append((j, weight, *value.as_integer_ratio()))
+    unit, sums = lcm(*{entry[3] for entry in entries}), dict[int, int]()  # to make them all whole
+    for j, weight, numerator, denominator in entries:
+        sums[j] = sums.get(j, 0) + weight * (numerator * (unit // denominator))
+    limits = {j: (data.lb if value > 0 else data.ub).item(j) for j, value in sums.items() if value}
+    need(all(abs(limit) < inf for limit in limits.values()), "a variable does not cancel")
+    products = [(weight * unit, *side.as_integer_ratio()) for weight, side in sides]
+    products += [(-sums[j], *limit.as_integer_ratio()) for j, limit in limits.items()]
+    common = lcm(*{product[2] for product in products})
+    total = sum(factor * (above * (common // below)) for factor, above, below in products)
+    need(total < 0, "the rows do not add up to a contradiction")
+    return {j: Fraction(sums[j], unit) for j in limits}, Fraction(-total, unit * common)

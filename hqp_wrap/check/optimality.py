@@ -1,0 +1,135 @@
+"""A solution: x meets the constraints, the gradient is zero, and so is the duality gap.
+
+Each error is relative to one plus a size, in the user's units. Tiny units would fool that, so the
+one is lowered to a yardstick that follows the units. First that is the sum's own terms. Only if the
+error is not firm by those is it `data.units`.
+"""
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from .curvature import Convexity, is_convex_on_face
+from .data import Data, Point, Vector, top
+from .tolerances import DIVERGED, EPSILON, FIRM_SIDE, INFINITY, ROUNDING, TINY, firm_tol
+
+
+class Residuals(NamedTuple):
+    """Relative errors of a point: constraint violation, stationarity and duality gap."""
+
+    primal: float
+    dual: float
+    gap: float
+
+
+class Measured(NamedTuple):
+    """A point as it was checked, and what it is.
+
+    `value` is its objective without the constant, and `scale` is what the gap is relative to.
+    `doubt` is the error that the firm check counts, and `primal_doubt` the constraints' part of it.
+    `lower_bound` is what the multipliers say of the optimal value, less their own error at x,
+    which `stationarity` gives entry by entry.
+    """
+
+    point: Point
+    is_feasible: bool
+    is_optimal: bool
+    is_firm: bool
+    residuals: Residuals
+    value: float
+    scale: float
+    doubt: float
+    primal_doubt: float
+    lower_bound: float
+    stationarity: Vector
+
+
+def solution(data: Data, convex: Convexity, point: Point, tol: float) -> Measured:
+    """x is first put inside its bounds, and multipliers of the wrong sign are dropped."""
+    (x, y, z, z_box), firm = point, firm_tol(tol)
+    if data.bounds.exist:
+        x = np.minimum(np.maximum(x, data.lb), data.ub)
+    weights, z_box = data.weights(y, z), data.bounds.allowed(z_box)
+    point = Point(x, weights[: y.size], weights[y.size :], z_box)
+    x_sizes, Px = np.abs(x), data.P.dot(x)
+    excess = data.matrices.rows.dot(x) - data.sides
+    primal, primal_doubt = violation(data, excess, x_sizes, firm)
+
+    gradient = Px + data.q + data.matrices.columns.dot(weights)
+    stationarity = np.abs(gradient + z_box if data.bounds.exist else gradient)
+    dual = dual_error(data, stationarity, Px, x_sizes, firm)
+
+    curvature, slope = float(x.dot(Px)), float(data.q.dot(x))
+    value, slack = curvature / 2 + slope, float(stationarity.dot(x_sizes))
+    dual_value, dual_size = data.dual_value(weights, z_box)
+    # Huge multipliers can cancel by luck, so the sum's own rounding error counts against it.
+    gap = abs(curvature + slope + dual_value) + EPSILON * dual_size
+    least = TINY if gap + slack <= firm * abs(value) else min(data.units.objective, 1.0)
+    scale = least + abs(value)
+    gap /= scale
+    if (seen := abs(value + data.constant)) < abs(value):
+        near = _gap_from_x(data, point, weights, excess)
+        least = TINY if near <= firm * seen else min(data.units.objective, 1.0)
+        gap = max(gap, near / (least + seen))
+
+    doubt = max(primal_doubt, dual, gap + slack / scale)
+    if not primal + primal_doubt + dual + gap + slack < inf:
+        primal, primal_doubt = (primal, primal_doubt) if primal_doubt < inf else (inf, inf)
+        dual = gap = doubt = inf
+    is_optimal = primal <= tol and dual <= tol and gap <= tol
+    if is_optimal and convex.only_nearly:
+        is_optimal = is_convex_on_face(data, point)
+    is_firm = is_optimal and primal_doubt <= firm and doubt <= max(firm, convex.noise)
+    bound = -curvature / 2 - dual_value - slack - ROUNDING * dual_size
+    flags, errors = (primal <= tol, is_optimal, is_firm), Residuals(primal, dual, gap)
+    return Measured(point, *flags, errors, value, scale, doubt, primal_doubt, bound, stationarity)
+
+
+def violation(data: Data, excess: Vector, x_sizes: Vector, firm: float) -> tuple[float, float]:
+    """The worst row's error, from Ax − b and Gx − h; and the same in the firm check."""
+    if data.bounds.crossed is not None or not top(x_sizes) < INFINITY:
+        return inf, inf
+    if m := data.b.size:
+        excess = np.concatenate((np.abs(excess[:m]), excess[m:]))
+    if data.open.size:
+        excess = excess.copy()
+        excess[data.open] = -inf
+    terms = data.matrices.row_sizes.dot(x_sizes) + TINY
+    errors = _relative(data, excess + EPSILON * terms, np.minimum(terms, 1.0))
+    if errors[1] <= firm:
+        return errors
+    units = data.units
+    if (size := max(top(x_sizes / units.x), 1.0)) > DIVERGED:  # rows may hold by luck of rounding
+        excess = excess + EPSILON * terms
+    floor = np.minimum(units.rows * size, 1.0)
+    floor[data.matrices.empty] = TINY  # such a row has no size but its side's
+    return _relative(data, excess, floor)
+
+
+def _relative(data: Data, excess: Vector, floor: Vector) -> tuple[float, float]:
+    error = max(top(excess / (floor + data.side_sizes)), 0.0)
+    if data.largest_side * FIRM_SIDE <= 1:
+        return error, error
+    return error, max(error, top(excess / (2 + FIRM_SIDE * data.side_sizes)))
+
+
+def dual_error(data: Data, residual: Vector, Px: Vector, x_sizes: Vector, firm: float) -> float:
+    """The worst column's. The multipliers' terms are no yardstick: the answer chooses those."""
+    forces = np.maximum(np.abs(Px), data.q_sizes)
+    plain = top(residual) / (1 + top(forces))
+    own = top(residual / (data.matrices.P_sizes.dot(x_sizes) + data.q_sizes + TINY))
+    if own <= firm:
+        return max(plain, own)
+    units = data.units
+    return max(plain, top(residual * units.x) / (units.objective + top(forces * units.x)))
+
+
+def _gap_from_x(data: Data, point: Point, weights: Vector, excess: Vector) -> float:
+    """The gap with the origin moved to x, where no constant cancels: slacks times multipliers."""
+    x, z_box = point.x, point.z_box
+    rounding = 4 * EPSILON * (data.matrices.row_sizes.dot(np.abs(x)) + data.side_sizes)
+    gap = float(np.abs(weights).dot(np.maximum(np.abs(excess) - rounding, 0.0)))
+    if data.bounds.exist:
+        gap += float(np.abs(z_box).dot(np.abs(x - data.bounds.under(z_box))))
+    return gap

@@ -1,0 +1,64 @@
+"""An answer that is handed in must hold as it stands, and not only once it has been tidied."""
+
+import numpy as np
+
+from .curvature import Convexity
+from .data import Data, Point, Vector, need, top
+from .farkas import certificate
+from .optimality import Measured, solution, violation
+from .tolerances import CERTIFICATE, FIRM_SIDE, ROUNDING, firm_tol
+
+
+def feasible_point(data: Data, x: Vector, tol: float) -> float:
+    """The firm check's error in a point that was handed in. Raises Refuted if it is above `tol`."""
+    inside, firm = _inside(data, x, tol), firm_tol(tol)
+    excess = data.matrices.rows.dot(inside) - data.sides
+    error, doubt = violation(data, excess, np.abs(inside), firm)
+    need(error <= tol, f"x violates a constraint by {error:.1e}")
+    return doubt
+
+
+def stated_solution(data: Data, convex: Convexity, point: Point, tol: float) -> Measured:
+    """`solution`, for one that was handed in and must hold as it is. Raises Refuted."""
+    _inside(data, point.x, tol)
+    found = solution(data, convex, point, tol)
+    for stated, allowed in zip(point[2:], found.point[2:], strict=True):
+        need(
+            top(np.abs(stated - allowed)) <= tol * (1 + top(np.abs(allowed))),
+            "a multiplier has the wrong sign, or belongs to an infinite limit",
+        )
+    name, error = max(found.residuals._asdict().items(), key=lambda item: item[1])
+    cause = f"the {name} residual is {error:.1e}, above tol {tol:g}"
+    need(
+        found.is_optimal, cause if error > tol else "P is slightly nonconvex, and x may be a saddle"
+    )
+    return found
+
+
+def stated_certificate(data: Data, y: Vector, z: Vector, z_box: Vector | None) -> None:
+    """Its signs and its backward error. What it proves is for `certificate` to say."""
+    need(not (z < 0).any(), "the certificate has a negative multiplier on an inequality")
+    certificate(data, y, z, is_tight=True)
+    weights = data.weights(y, z)
+    if z_box is not None:
+        left = np.abs(data.matrices.columns.dot(weights) + z_box)
+        allowed = 2 * CERTIFICATE * data.matrices.column_sizes.dot(np.abs(weights))
+        need((left <= allowed).all(), "the certificate's z_box does not cancel its rows")
+
+
+def stated_objective(data: Data, x: Vector, stated: float, tol: float) -> None:
+    sizes = np.abs(x)
+    value = float(x.dot(data.P.dot(x) / 2 + data.q)) + data.constant
+    terms = float(sizes.dot(data.matrices.P_sizes.dot(sizes) + data.q_sizes))
+    allowed = tol * (1 + abs(value)) + ROUNDING * terms
+    need(abs(stated - value) <= allowed, f"the objective at x is off by {stated - value:.3g}")
+
+
+def _inside(data: Data, x: Vector, tol: float) -> Vector:
+    """x within its bounds. It may be outside by no more than a firm row may."""
+    inside = np.minimum(np.maximum(x, data.lb), data.ub)
+    if np.count_nonzero(outside := np.abs(x - inside)):
+        floor = np.minimum(data.units.x * max(top(np.abs(inside) / data.units.x), 1.0), 1.0)
+        errors = outside / (floor + FIRM_SIDE * np.abs(inside))
+        need(top(errors) <= tol, f"x[{errors.argmax()}] is outside its bounds")
+    return inside

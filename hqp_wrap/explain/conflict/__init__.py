@@ -1,0 +1,1 @@
+"""Which constraints cannot hold together?"""

@@ -1,0 +1,221 @@
+"""Irreducible infeasible subsets of a problem's rows and bounds: one, or one after another."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ...adapters import as_constraints
+from ...adapters.assembly import listed
+from ...engine.subsystem import findings_of
+from ...engine.verdict import rounding_note
+from ...errors import ProblemError
+from ...integer.session import is_slow_to_stop
+from ...integer.shrinking import Core
+from ...linalg.matrices import Indices, Mask
+from ...model.constraints import GIVEN, Constraints, Member
+from ...model.deadline import Deadline
+from ...model.settings import Settings
+from ...problem import Problem, nameless, with_row_multipliers
+from ...result import Certificate, Tree
+from ...stopping.supervisor import supervised
+from ..mend.freedom import NO_GROUP, group_numbers, items_of
+from ..show import conflicts as display
+from ..show import tables
+from .shrinking import Proved, find_conflict
+
+
+@dataclass(eq=False)
+class Conflict:
+    """Constraints that cannot hold together. It prints as a table.
+
+    status: "infeasible"; or "feasible" or "undecided", and then there are no members, unless
+        HiGHS calls them infeasible and no tree has closed.
+    irreducible: removing any one member (or group) was shown to leave the rest feasible.
+    groups: the named groups that take part. given: the given constraints that the proof uses.
+    certificate, or with integers a tree: the proof, for the whole problem.
+    problem: the subproblem that the proof uses, with only the integrality that it needs.
+    """
+
+    status: str
+    message: str
+    members: list[Member] = field(default_factory=list)
+    irreducible: bool = False
+    groups: list[str] = field(default_factory=list)
+    given: list[Member] = field(default_factory=list)
+    certificate: Certificate | None = field(default=None, repr=False)
+    problem: Problem | None = field(default=None, repr=False)
+    _whole: Problem | None = field(default=None, repr=False)
+    tree: Tree | None = field(default=None, repr=False)
+
+    def __str__(self) -> str:
+        return tables.as_text(display.of_conflict(self))
+
+    def _repr_html_(self) -> str:
+        return tables.as_html(display.of_conflict(self))
+
+
+def conflict(
+    problem: Any,
+    *,
+    groups: Mapping[str, Any] | None = None,
+    given: Any = (),
+    time_limit: float | None = None,
+    **settings: Any,
+) -> Conflict:
+    """A small, irreducible set of rows and bounds that make a problem or a model infeasible.
+
+    groups: {name: selection}. A group is kept or removed as a whole.
+    given: a selection, or names of groups, that always hold and are never blamed.
+    time_limit: when it passes, the smallest conflict proved so far is returned.
+    Other keywords go to `solve`.
+    """
+    checked = Settings(time_limit=time_limit, **settings)
+    finder = Finder(as_constraints(problem), groups, given, checked)
+    return next(finder.each(Deadline(checked.time_limit)), None) or finder.feasible()
+
+
+def conflicts(
+    problem: Any,
+    limit: int | None = None,
+    given: Any = (),
+    time_limit: float | None = None,
+    *,
+    groups: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> Iterator[Conflict]:
+    """One conflict after another, no two with a row in common, until the rest is feasible.
+
+    At most `limit` are sought. If the search cannot finish, its last item is "undecided".
+    `time_limit` is for all of them. The other arguments are those of `conflict`.
+    """
+    checked = Settings(time_limit=time_limit, **settings)
+    if limit is not None and (
+        isinstance(limit, bool) or not isinstance(limit, int | np.integer) or limit < 0
+    ):
+        raise ProblemError(f"limit must be a whole number or None, not {limit!r}")
+    finder = Finder(as_constraints(problem), groups, given, checked)
+    return islice(finder.each(Deadline(checked.time_limit)), limit)
+
+
+class Finder:
+    """`on_progress` is given each smaller proof, as it is found."""
+
+    def __init__(self, problem: Problem, groups: Any, given: Any, settings: Settings) -> None:
+        if not isinstance(groups, Mapping | None):
+            raise ProblemError("groups must be a dict of names and selections")
+        self._constraints, self._settings = Constraints(problem), replace(settings)
+        self._settings.is_for_a_conflict = True
+        self._groups = dict(groups or {})
+        self._units = _units(self._constraints, self._groups, given)
+        names = problem._written.set_aside
+        self._left_out = f"what is not linear was set aside: {listed(names)}" if names else ""
+        self._latest: Proved | Core | None = None
+        self.on_progress: Callable[[Proved | Core], None] = lambda _: None
+
+    def each(self, deadline: Deadline) -> Iterator[Conflict]:
+        constraints, active = self._constraints, self._constraints.exists
+        problem, settings = nameless(constraints.problem), self._settings
+        while True:
+            job = partial(find_conflict, problem, self._units, active, settings)
+            apart = is_slow_to_stop(problem, settings, deadline)
+            doubt, cause = supervised(job, deadline, settings.options, self._keep, apart)
+            doubt = cause or str(doubt)
+            found, proved, self._latest = self.so_far(doubt), self._latest, None
+            if found is None or proved is None or not doubt:
+                if doubt or self._left_out:
+                    yield Conflict(
+                        "undecided", doubt or f"the rest is feasible, but {self._left_out}"
+                    )
+                return
+            yield found
+            if found.status == "undecided":
+                return
+            if not found.members:
+                message = "nothing more can be found while what always holds conflicts"
+                yield Conflict("undecided", message)
+                return
+            used = np.isin(np.arange(active.size), proved.numbers)
+            active = active & ~self._set_aside(used & (self._units != GIVEN))
+
+    def feasible(self) -> Conflict:
+        return Conflict(
+            "feasible",
+            f"{display.subject(self._constraints.problem)} is feasible, so it has no conflict",
+        )
+
+    def so_far(self, cause: str) -> Conflict | None:
+        """The conflict that is being shrunk. `cause` says why it may not be irreducible."""
+        if (proved := self._latest) is None:
+            return None
+        constraints, units = self._constraints, self._units[proved.numbers]
+        live = set(units.tolist()) - {GIVEN}
+        found = Conflict("infeasible", "an irreducible conflict", _whole=constraints.problem)
+        found.members = constraints.members(proved.numbers[units != GIVEN])
+        found.given = constraints.members(proved.numbers[units == GIVEN])
+        found.groups = [name for k, name in enumerate(self._groups, self._units.size) if k in live]
+        found.irreducible = live <= proved.needed
+        if not found.members:
+            found.message = "the given constraints conflict by themselves"
+        elif unsure := len(live - proved.needed):
+            found.message = (
+                f"a proved conflict, but {cause}: {unsure} of its parts may be removable"
+            )
+        if isinstance(proved, Core):
+            self._add_tree(found, proved, cause)
+        else:
+            weights = np.zeros(self._units.size)
+            weights[proved.numbers] = proved.weights
+            checked = findings_of(constraints, weights)
+            found.problem = constraints.subproblem(weights != 0)
+            if checked.certificate is None:
+                found.status, found.irreducible = "undecided", False
+                found.message = (
+                    "these seem to conflict, but that fails the check on the whole model"
+                )
+            else:
+                found.certificate = with_row_multipliers(constraints.problem, checked.certificate)
+                found.message += rounding_note(checked.share, self._settings.tol)
+        if constraints.problem._written.is_relaxed:
+            found.message += ", in the continuous relaxation"
+        if self._left_out:
+            found.message += f"; {self._left_out}"
+        return found
+
+    def _add_tree(self, found: Conflict, core: Core, cause: str) -> None:
+        constraints = self._constraints
+        kept = np.isin(np.arange(self._units.size), core.numbers)
+        for bounds in constraints.split(kept)[2:]:
+            bounds[core.integers] = True
+        found.problem, found.tree = constraints.subproblem(kept), core.tree
+        found.problem.integers = np.isin(np.arange(found.problem.q.size), core.integers)
+        if not core.numbers.size:
+            found.message = "no whole value lies between the bounds"
+        if core.tree is None:
+            found.status, found.irreducible = "undecided", False
+            found.message = (
+                f"that these conflict is only HiGHS's word: {cause} before a tree closed"
+            )
+
+    def _keep(self, proved: Proved | Core) -> None:
+        self._latest = proved
+        self.on_progress(proved)
+
+    def _set_aside(self, members: Mask) -> Mask:
+        """Its rows, with both their sides. A conflict that has none loses its bounds."""
+        rows = self._constraints.whole_rows(members)
+        return rows & (self._units != GIVEN) if rows.any() else members
+
+
+def _units(constraints: Constraints, groups: dict[str, Any], given: Any) -> Indices:
+    """What each constraint is removed with: its own number, its group's, or GIVEN."""
+    count, group_of = constraints.sides.size, group_numbers(constraints, groups)
+    units = np.where(group_of == NO_GROUP, np.arange(count), count + group_of)
+    selection = [
+        groups.get(item, item) if isinstance(item, str) else item for item in items_of(given)
+    ]
+    units[constraints.selected(selection, "given")] = GIVEN
+    return units

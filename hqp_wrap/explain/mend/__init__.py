@@ -1,0 +1,1 @@
+"""What change of limits makes the model feasible?"""

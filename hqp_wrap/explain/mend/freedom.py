@@ -1,0 +1,213 @@
+"""What a mend may move, and at what price: the arguments of `relax`, as arrays.
+
+A mover is a constraint's own side, or one amount that moves several sides: a group's, or a
+parameter's. The constraints are numbered first, then the groups, then the parameters' elements.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from ...errors import ProblemError
+from ...linalg import matrices as mx
+from ...linalg.matrices import Indices, Mask, Matrix, Vector
+from ...model.constraints import Constraints, Member, is_pair
+from ...model.origin import Parameters
+from ...model.settings import positive
+from ...problem import has_integers
+
+RELATIVE = "relative"
+NO_GROUP = -1
+
+
+class Wishes(NamedTuple):
+    """`keep_signs` also stops any bound at zero, on its way from one side of it to the other."""
+
+    soft: Any = None
+    weights: Mapping[Any, float] | str | None = None
+    norm: int = 1
+    priorities: Sequence[Any] | None = None
+    hard: Any = None
+    groups: Mapping[str, Any] | None = None
+    keep_signs: bool = False
+
+
+class Freedom(NamedTuple):
+    """levels: the soft movers by priority. least, most: how far each may go.
+
+    links: how each group and parameter moves the sides, or None if there are none.
+    within: for each equality, the mover of the group within whose amount it may move either way.
+    """
+
+    norm: int
+    levels: list[Mask]
+    prices: Vector
+    least: Vector
+    most: Vector
+    links: Matrix | None
+    within: Indices
+
+    def on_sides(self, moves: Vector) -> Vector:
+        if self.links is None:
+            return moves
+        count = self.links.shape[0]
+        return moves[:count] + self.links @ moves[count:]
+
+    def distance(self, moves: Vector) -> float:
+        return float(np.linalg.norm(self.prices * moves, self.norm))
+
+
+def group_numbers(constraints: Constraints, groups: Any) -> Indices:
+    """For each constraint, its group's place in `groups`."""
+    if not isinstance(groups, Mapping | None):
+        raise ProblemError("groups must be a dict of names and selections")
+    numbers = np.full(constraints.sides.size, NO_GROUP)
+    for k, (name, selection) in enumerate((groups or {}).items()):
+        chosen = constraints.selected(selection, f"groups[{name!r}]")
+        if (shared := chosen[numbers[chosen] != NO_GROUP]).size:
+            raise ProblemError(f"groups: {constraints.name(shared[0])} is in two groups")
+        numbers[chosen] = k
+    return numbers
+
+
+def items_of(selection: Any) -> list[Any]:
+    is_several = isinstance(selection, list | set | tuple) and not is_pair(selection)
+    if not is_several or isinstance(selection, Member):
+        return [selection]
+    return [item for part in selection for item in items_of(part)]
+
+
+class Movers:
+    """Resolves the wishes on a problem, and knows the names of its groups and parameters."""
+
+    def __init__(self, constraints: Constraints, wishes: Wishes) -> None:
+        if wishes.norm not in (1, 2):
+            raise ProblemError(f"norm must be 1 or 2, not {wishes.norm!r}")
+        priorities = wishes.priorities
+        if priorities is not None and (
+            not isinstance(priorities, list | tuple) or is_pair(priorities) or not priorities
+        ):
+            raise ProblemError(
+                'priorities must be a list of selections, such as ["comfort_*", "speed_*"]'
+            )
+        self._constraints, self._wishes = constraints, wishes
+        self._group_of = group_numbers(constraints, wishes.groups)
+        self.groups = {name: k for k, name in enumerate(wishes.groups or {})}
+        self.parameters: list[Parameters] = []
+        if origin := constraints.problem._written.origin:
+            named = {id(item): item for item in items_of([wishes.soft, priorities])}
+            self.parameters = list(filter(None, map(origin.parameters, named.values())))
+        self.first_group = constraints.sides.size
+        self.first_parameter = self.first_group + len(self.groups)
+        self._count = self.first_parameter + sum(len(p.names) for p in self.parameters)
+
+    def freedom(self) -> Freedom:
+        constraints, wishes, count = self._constraints, self._wishes, self.first_group
+        prices, least, most = self._prices(), np.zeros(self._count), np.full(self._count, np.inf)
+        least[: constraints.problem.b.size] = -np.inf
+        least[self.first_parameter :] = _joined([p.least - p.values for p in self.parameters])
+        most[self.first_parameter :] = _joined([p.most - p.values for p in self.parameters])
+        hard = self._select([] if wishes.hard is None else wishes.hard, "hard")
+        if has_integers(problem := constraints.problem):
+            for bounds in constraints.split(hard[:count])[2:]:
+                bounds |= problem.integers & (problem.lb >= 0) & (problem.ub <= 1)
+        if wishes.keep_signs:
+            stops = np.flatnonzero(constraints.on_one_variable & (constraints.sides <= 0))
+            most[stops] = -constraints.sides[stops]
+        if wishes.soft is None:
+            soft = np.ones(self._count, dtype=bool)
+            soft[:count] = constraints.exists
+        else:
+            soft = self._select(wishes.soft, "soft")
+        soft &= ~hard & np.isfinite(prices) & (most > least)
+        soft[:count] &= ~constraints.auxiliary
+        levels = [soft] if wishes.priorities is None else self._levels(soft)
+        prices[np.isinf(prices)] = 1.0
+        within = np.full(constraints.problem.b.size, NO_GROUP)
+        links = self._linked(levels, prices, within, hard) if self._count > count else None
+        return Freedom(wishes.norm, levels, prices, least, most, links, within)
+
+    def _select(self, selection: Any, argument: str) -> Mask:
+        """A group's name selects its members. Its own mover follows from them."""
+        chosen = np.zeros(self._count, dtype=bool)
+        groups = []
+        for item in items_of(selection):
+            if isinstance(item, str) and item in self.groups:
+                groups.append(self.groups[item])
+            elif (places := self._parameter(item)) is not None:
+                chosen[places] = True
+            else:
+                chosen[self._constraints.selected(item, argument)] = True
+        if groups:
+            chosen[: self.first_group] |= np.isin(self._group_of, groups)
+        return chosen
+
+    def _parameter(self, item: Any) -> slice | None:
+        start = self.first_parameter
+        for parameter in self.parameters:
+            if parameter.source is item:
+                return slice(start, start + len(parameter.names))
+            start += len(parameter.names)
+        return None
+
+    def _levels(self, left: Mask) -> list[Mask]:
+        """One that is selected twice gives way at its first turn."""
+        levels = []
+        for selection in self._wishes.priorities or ():
+            levels.append(left & self._select(selection, "priorities"))
+            left = left & ~levels[-1]
+        return levels
+
+    def _prices(self) -> Vector:
+        weights, prices = self._wishes.weights, np.ones(self._count)
+        if isinstance(weights, str) and weights == RELATIVE:
+            values = [parameter.values for parameter in self.parameters]
+            limits = np.abs(_joined([self._constraints.sides, np.ones(len(self.groups)), *values]))
+            with np.errstate(divide="ignore"):  # any change of a zero is infinitely large
+                return np.where(np.isfinite(limits), 1 / limits, 1.0)
+        if not isinstance(weights, Mapping | None):
+            raise ProblemError(
+                'weights must be "relative", or a dict of selections such as {"G": 1, "ub": 10}'
+            )
+        for selection, weight in (weights or {}).items():
+            prices[self._select(selection, "weights")] = positive(f"weights[{selection!r}]", weight)
+        return prices
+
+    def _linked(self, levels: list[Mask], prices: Vector, within: Indices, hard: Mask) -> Matrix:
+        """Hands each soft member of a group over to the group, at its dearest member's price."""
+        count, m = self.first_group, within.size
+        is_soft = np.logical_or.reduce(levels)[:count]
+        members = np.flatnonzero(is_soft & (self._group_of != NO_GROUP))
+        groups, is_placed = self._group_of[members], np.zeros(len(self.groups), dtype=bool)
+        for level in levels:
+            is_here = np.bincount(groups, level[members], is_placed.size) > 0
+            level[count : self.first_parameter] = is_here & ~is_placed
+            level[members], is_placed = False, is_placed | is_here
+        dearest = mx.group_max(groups, prices[members], is_placed.size)
+        prices[count : self.first_parameter], prices[members] = mx.or_one(dearest), 0.0
+        is_equality = members < m
+        within[members[is_equality]] = count + groups[is_equality]
+        rows, columns = members[~is_equality], groups[~is_equality]
+        of_groups = mx.from_triplets(rows, columns, np.ones(rows.size), (count, is_placed.size))
+        links = sp.hstack([of_groups, *map(self._on_sides, self.parameters)], "csc")
+        # A parameter moves all the limits that it enters, so one that is hard pins it.
+        is_pinned = abs(links).T @ hard[:count] > 0
+        for level in levels:
+            level[count:] &= ~is_pinned
+        return links
+
+    def _on_sides(self, parameter: Parameters) -> Matrix:
+        problem, effects = self._constraints.problem, sp.csr_matrix(parameter.effects)
+        rows, n = problem._written.rows, problem.q.size
+        assert rows is not None
+        low, high = effects[: rows.count], effects[rows.count : 2 * rows.count]
+        if (low[rows.equal] != high[rows.equal]).nnz:
+            raise ProblemError(f"{parameter.names[0]} moves only one side of an equality")
+        parts = [high[rows.equal], high[rows.upper], -low[rows.lower], -effects[-2 * n : -n]]
+        return mx.scale(sp.vstack([*parts, effects[-n:]], "csc"), self._constraints.exists * 1.0)
+
+
+def _joined(parts: list[Vector]) -> Vector:
+    return np.concatenate([np.zeros(0), *parts])

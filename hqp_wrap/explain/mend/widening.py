@@ -1,0 +1,93 @@
+"""The least change leaves no room at all, so rounding can leave the mended problem infeasible."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ...linalg import kkt
+from ...linalg import matrices as mx
+from ...linalg.matrices import Mask, Vector
+from ...model.constraints import Constraints
+from .freedom import Freedom
+
+_FRACTIONS = (1e-9, 1e-7, 1e-5)  # of each move, in turn
+_MOST_RESTORED = 8  # moves
+_TIGHT = 1e-7  # a slack, relative to its row's terms
+
+
+class Widening:
+    """`moves`, adjusted each time that they prove too small. `x` meets the `region` with them."""
+
+    def __init__(
+        self, constraints: Constraints, freedom: Freedom, moves: Vector, x: Vector, region: Mask
+    ) -> None:
+        prices, soft = freedom.prices, region & np.logical_or.reduce(freedom.levels)[: region.size]
+        self._freedom = freedom
+        self.moves, self._x = moves, x
+        self._constraints, self._prices = constraints, prices
+        self._region, self._soft = region, soft
+        self._most = _FRACTIONS[-1] * float(prices @ np.abs(moves))
+        self._fractions, self._restored, self._is_first = list(_FRACTIONS), 0, True
+
+    def loosen(self, fraction: float) -> None:
+        """More room in an inequality never does harm. An equality that moves further can."""
+        is_one_way = self._freedom.least == 0
+        self.moves = np.minimum(self.moves * (1 + fraction * is_one_way), self._freedom.most)
+
+    def widen(self, weights: Vector | None) -> bool:
+        """Whether there was anything left to try. `weights` prove the last moves too small."""
+        if self._freedom.links is not None:  # the sides cannot move one by one
+            if not self._fractions:
+                return False
+            further = self.moves * (1 + self._fractions.pop(0))
+            self.moves = np.clip(further, self._freedom.least, self._freedom.most)
+            return True
+        is_first, self._is_first = self._is_first, False
+        if is_first and self._make_exact():
+            return True
+        moves, m = self.moves, self._constraints.problem.b.size
+        direction = moves.copy()
+        if weights is not None:
+            used = np.flatnonzero(weights)
+            missing = -float(weights[used] @ (self._constraints.sides + moves)[used])
+            if self._restore(weights, missing):
+                return True
+            reach = max(self._fractions, default=0.0) * np.abs(weights[m:]) @ moves[m:]
+            direction[:m] = np.abs(moves[:m]) * np.sign(weights[:m]) * (reach <= missing)
+        if not self._fractions:
+            return False
+        self.moves = np.minimum(moves + self._fractions.pop(0) * direction, self._freedom.most)
+        return True
+
+    def _excess(self, x: Vector) -> Vector:
+        return self._constraints.matrix @ x - self._constraints.sides
+
+    def _make_exact(self) -> bool:
+        """Put x on the tight constraints that stay, and move the others to where it then is."""
+        matrix, x, moved = self._constraints.matrix, self._x, self.moves != 0
+        excess = self._excess(x)
+        terms = abs(matrix) @ np.maximum(np.abs(x), _TIGHT) + np.abs(self._constraints.sides)
+        is_tight = excess > -_TIGHT * terms
+        is_tight[: self._constraints.problem.b.size] = True
+        tight = np.flatnonzero(is_tight & self._region & ~moved)
+        rows = matrix[tight].tocsc()
+        columns = 1 / mx.or_one(mx.row_sums(rows.T))
+        rows = mx.scale(rows, columns=columns)
+        unit = 1 / mx.or_one(mx.row_sums(rows))
+        with suppress(kkt.FactorizationError):
+            x = x - columns * kkt.least_norm(mx.scale(rows, rows=unit), unit * excess[tight])
+        exact = np.where(moved, self._excess(x), 0.0)
+        if is_near := bool(0 < self._prices @ np.abs(exact - self.moves) <= self._most):
+            self.moves = exact
+        return is_near
+
+    def _restore(self, weights: Vector, missing: float) -> bool:
+        """Bring back a move that is so small beside the others that it was taken for noise."""
+        dropped = np.where(self._soft & (self.moves == 0), self._excess(self._x), 0.0)
+        gains = weights * dropped * (self._prices * np.abs(dropped) <= self._most)
+        k = gains.argmax()
+        if self._restored == _MOST_RESTORED or gains[k] * _MOST_RESTORED <= abs(missing):
+            return False
+        self.moves, self._restored = self.moves.copy(), self._restored + 1
+        self.moves[k] = (1 + _FRACTIONS[-1]) * dropped[k]
+        return True

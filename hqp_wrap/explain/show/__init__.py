@@ -1,0 +1,1 @@
+"""How does a conflict or a mend read, on a screen or a page?"""

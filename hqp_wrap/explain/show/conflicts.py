@@ -1,0 +1,200 @@
+"""A conflict on one screen, whatever its size.
+
+A large conflict is a few numbers that matter, joined by many rows that only pass them on. So it is
+shown by families, and those with a share of the contradiction come first.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...linalg.matrices import Indices, Vector
+from ...model.constraints import Constraints, Member
+from ...problem import Problem, has_integers
+from .families import Family, families, titles
+from .inequalities import describe
+from .tables import MOST_LINES, Part, Table, counted, rest
+
+if TYPE_CHECKING:
+    from ..conflict.finding import Conflict
+
+NOUNS = {"A": "equalities", "G": "inequalities", "lb": "lower bounds", "ub": "upper bounds"}
+_NOUN = {"A": "equality", "G": "inequality", "lb": "lower bound", "ub": "upper bound"}
+_LEADING_LINES, _MOST_NAMED = 16, 8
+_A_PATTERN = 3  # members
+_LONGEST_TEXT = 100
+
+
+def subject(problem: Problem) -> str:
+    return "the continuous relaxation" if problem._written.is_relaxed else "the problem"
+
+
+def of_conflict(
+    found: "Conflict",
+    title: str = "Conflict",
+    most: int = MOST_LINES,
+    hint: str = ".members has them all",
+) -> list[Part]:
+    if found._whole is None:
+        return [f"{found.status} ({found.message})"]
+    constraints = Constraints(found._whole)
+    numbers, weights = numbers_and_weights(constraints, found)
+    count, origin = len(found.members), found._whole._written.origin
+    if is_by_source := bool(origin and origin.text):
+        count, body = _by_source(constraints, numbers, most, hint)
+    else:
+        body = listing(constraints, numbers, weights, most, hint)
+    given = f", with {len(found.given)} given" if found.given and not is_by_source else ""
+    title = title if found.status == "infeasible" else f"{title}, undecided"
+    parts: list[Part] = [f"{title}: {counted(count, 'constraint')}{given} ({found.message})."]
+    if found.groups:
+        parts.append(f"Groups in conflict: {_some(list(map(str, found.groups)))}.")
+    parts += body
+    if whole := whole_variables(found):
+        parts.append(f"They conflict because these must be whole: {_some(titles(whole))}.")
+    elif weights is not None and not is_by_source:
+        total = weights[numbers] @ constraints.sides[numbers]
+        parts.append(f"In the weighted sum every variable cancels, which leaves 0 <= {total:.6g}.")
+    if has_integers(found._whole) and not whole:
+        parts.append("No variable needs to be whole for this: even the relaxation is infeasible.")
+    return parts
+
+
+def numbers_and_weights(
+    constraints: Constraints, found: "Conflict"
+) -> tuple[Indices, Vector | None]:
+    """The largest weight is one, which often makes them all round. A tree has no weights."""
+    numbers = np.sort([constraints.number(m) for m in (*found.members, *found.given)]).astype(
+        np.intp
+    )
+    if found.certificate is None:
+        return numbers, None
+    weights = constraints.weights(found.certificate)
+    return numbers, weights / np.abs(weights).max()
+
+
+def whole_variables(found: "Conflict") -> list[str]:
+    if found.problem is None:
+        return []
+    return list(
+        map(Constraints(found.problem).variable_name, np.flatnonzero(found.problem.integers))
+    )
+
+
+def conflict_families(
+    constraints: Constraints, numbers: Indices, weights: Vector | None
+) -> list[Family]:
+    """A member's amount is its side times its weight. With no weights, each side counts alike."""
+    sides = constraints.sides[numbers]
+    return families(
+        constraints, numbers, (sides != 0) * 1.0 if weights is None else weights[numbers] * sides
+    )
+
+
+def listing(
+    constraints: Constraints, numbers: Indices, weights: Vector | None, most: int, hint: str
+) -> list[Part]:
+    """Weights are for the constraints as shown, so one that reads >= has a negative weight."""
+    if numbers.size > most:
+        return _by_family(
+            constraints, conflict_families(constraints, numbers, weights), weights is not None, hint
+        )
+    if weights is None:
+        return [Table([describe(constraints, k) for k in numbers])]
+    lines = [
+        (f"{weights[k] * constraints.written_sign(k):+.6g} *", *describe(constraints, k))
+        for k in numbers
+    ]
+    return [Table(lines, right=(0,))]
+
+
+def role(family: Family) -> str:
+    return "" if not family.amount else "needs" if family.amount < 0 else "allows"
+
+
+def percent(share: float) -> str:
+    return "<0.1%" if share < 1e-3 else f"{share:.1%}"
+
+
+def size_of(family: Family) -> str:
+    count = family.numbers.size
+    return f"{count} {(NOUNS if count > 1 else _NOUN)[family.kind]}"
+
+
+def _by_family(
+    constraints: Constraints, found: list[Family], has_shares: bool, hint: str
+) -> list[Part]:
+    lines, others = list[tuple[str, ...]](), list[Family]()
+    for family in found:
+        if not family.share or len(lines) >= _LEADING_LINES - 1:
+            others.append(family)
+            continue
+        lead = (percent(family.share), role(family)) if has_shares else ()
+        _, text = describe(constraints, family.chief)
+        if family.numbers.size == 1:
+            lines.append((*lead, size_of(family), f"{constraints.name(family.chief)}: {text}"))
+        else:
+            lines.append((*lead, size_of(family), family.title))
+            lines.append((*[""] * len(lead), "", f"  such as {text}"))
+    heading = (
+        "What makes the contradiction, by its share:"
+        if has_shares
+        else "With a limit that is not zero:"
+    )
+    parts: list[Part] = [heading, Table(lines, right=(0,))] if lines else []
+    if not others:
+        return parts
+    is_idle = not any(family.share for family in others)
+    parts.append("Joined by these, whose limits are zero:" if is_idle else "And these:")
+    return parts + _in_brief(others, MOST_LINES - len(lines) - 3, hint)
+
+
+def _in_brief(found: list[Family], room: int, hint: str) -> list[Part]:
+    """A line for each family; or one line in all, if the names have no pattern."""
+    total = sum(family.numbers.size for family in found)
+    if len(found) > room:
+        found = sorted(found, key=lambda family: -family.numbers.size)[: room - 1]
+        found = [family for family in found if family.numbers.size >= _A_PATTERN]
+    shown = sum(family.numbers.size for family in found)
+    if shown < total / 4:
+        return [f"  {total} rows and bounds whose names have no pattern ({hint})"]
+    table = Table([(size_of(family), family.title) for family in found])
+    return [table, *rest(total - shown, hint)]
+
+
+def _by_source(
+    constraints: Constraints, numbers: Indices, most: int, hint: str
+) -> tuple[int, list[Part]]:
+    """Each of the tool's constraints once, as the tool prints it. What it added is left out."""
+    origin, found = constraints.problem._written.origin, dict[tuple[int, str], list[Member]]()
+    assert origin is not None and origin.text is not None
+    for member in constraints.members(numbers):
+        if member.source is not None:
+            kind = member.kind if member.kind in ("lb", "ub") else "row"
+            found.setdefault((id(member.source), kind), []).append(member)
+    lines = []
+    for (_, kind), members in found.items():
+        places = [constraints.number(member) for member in members]
+        own = [k for k in places if not constraints.auxiliary[k]] or places
+        title = _some(titles(list(map(constraints.name, own))))
+        if kind != "row":
+            such = "such as " if own[1:] else ""
+            lines.append((f"{title} ({_NOUN[kind]})", such + describe(constraints, own[0])[1]))
+            continue
+        text, source = _shortened(origin.text(members[0].source)), members[0].source
+        if len(places) == 1 < source.size and "auxiliary" not in (
+            row := describe(constraints, own[0])[1]
+        ):
+            text += f",  here {row}"
+        lines.append((title, text))
+    return len(lines), [Table(lines[:most]), *rest(len(lines) - most, hint)]
+
+
+def _shortened(text: str) -> str:
+    text, half = " ".join(text.split()), _LONGEST_TEXT // 2
+    return text if len(text) <= _LONGEST_TEXT else f"{text[:half]} … {text[-half:]}"
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more

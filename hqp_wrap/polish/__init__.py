@@ -1,0 +1,1 @@
+"""Makes a near miss pass, and finds cheap proofs. Nothing here is trusted: `check` decides."""

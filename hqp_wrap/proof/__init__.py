@@ -1,1 +1,0 @@
-"""The checks that grant a verdict, and what prepares an answer for them."""

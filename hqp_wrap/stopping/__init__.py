@@ -1,0 +1,1 @@
+"""Runs any call under a deadline: here, or in a worker that can be killed."""
