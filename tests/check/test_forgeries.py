@@ -65,6 +65,18 @@ FORGED = {
     "an inequality": (flat(1, [[1]], [-1]), optimal([0]), "primal"),
     "an equality, from below": (flat(1, A=[[1]], b=[1]), optimal([0]), "primal"),
     "a row in tiny units": (flat(1, [[1e-7]], [-1e-7]), optimal([0]), "primal"),
+    "a row in tinier units": (flat(1, [[1e-12]], [-1e-12]), optimal([0]), "primal"),
+    "a gradient in tinier units": (Problem(None, [1e-12]), optimal([0]), "dual"),
+    "an origin of another size": (
+        UPHILL,
+        point([0], tree=replace(AT_LEAST_ZERO, origin=np.zeros(2))),
+        "origin",
+    ),
+    "a tangent whose slope adds up far out": (
+        Problem(np.diag([2, 0]), [0, 0], integers=[1]),
+        point([0, 0], tree=tree([TANGENT], [[0]], 2, -2e-18, points=[[1e-9, 0]])),
+        "below the cutoff",
+    ),
     "a row in huge units": (flat(2, [[1e9, -1e9]], [0], lb=1), optimal([1 + 1e-10, 1]), "primal"),
     "an empty row": (flat(1, [[0]], [-1e-8]), optimal([0]), "primal"),
     "a row that holds by rounding": (
@@ -343,12 +355,22 @@ def test_the_exact_check_has_no_tolerance(problem, weights, fault):
     [
         (flat(1, [[1]], [1]), [1 + 1e-7], [0]),
         (flat(1, [[1]], [1e9]), [1e9 + 0.5], [0]),
-        (Problem(None, [1, 1e-7], lb=[0, -INF]), [0, 0], [-1 + 1e-7, 0]),
+        (Problem(None, [1], lb=0), [0], [-1 + 1e-7]),
         (Problem(None, [1], lb=1), [1 + 1e-7], [-1]),
+        (
+            Problem(None, [1, -1], lb=[1e3, -INF], ub=[INF, 1e3]),
+            [1e3, 1e3],
+            [-1 + 1e-10, 1 - 1e-10],
+        ),
     ],
 )
 def test_what_passes_at_tol_alone_is_not_firm(problem, x, z_box):
-    problem.q[1:] = 0
     answer = check.Point(np.array(x, float), problem.b, 0 * problem.h, np.array(z_box, float))
     found = check.solution(to_check(problem), check.EVERYWHERE, answer, 1e-6)
+    assert found.is_optimal and not found.is_firm
+
+
+def test_a_noisy_p_does_not_excuse_the_rows():
+    answer = check.Point(np.array([1 + 1e-7]), np.zeros(0), np.zeros(1), np.zeros(1))
+    found = check.solution(to_check(flat(1, [[1]], [1])), check.Convexity(noise=1e-6), answer, 1e-6)
     assert found.is_optimal and not found.is_firm
