@@ -2,12 +2,12 @@
 
 import sys
 
-from . import batch
+from . import batch, constraints
 from .batch import comparison
 from .explain import verification
 from .explain.conflict import finding
 from .explain.mend import relaxation
-from .model import constraints, two_sided
+from .model import two_sided
 from .polish import exact
 
 for old, module in {

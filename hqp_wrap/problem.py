@@ -10,7 +10,7 @@ import numpy as np
 from . import check
 from .errors import IntegerError, ProblemError
 from .linalg import matrices as mx
-from .linalg.matrices import Mask, Matrix, Vector
+from .linalg.matrices import Mask, Matrix
 from .model import inputs, labels
 from .model.blocks import Blocks
 from .model.two_sided import TwoSidedRows
@@ -19,7 +19,6 @@ from .result import Certificate, Result
 
 T = TypeVar("T", Result, Certificate)
 BLOCKS = Blocks._fields
-_PLAIN = {np.ndarray, type(None)}
 # It stands in when a model has no variables, and is fixed at zero.
 NO_VARIABLE = "(no variables)"
 _NAMES = ("variable_names", "inequality_names", "equality_names")
@@ -67,43 +66,29 @@ class Problem:
     ) -> None:
         if q is None:
             raise ProblemError("q is missing; pass zeros if the objective has no linear term")
-        known, blocks = None, (P, q, G, h, A, b, lb, ub)
-        is_plain = _PLAIN.issuperset(map(type, blocks))
-        if not is_plain and any(map(labels.is_labelled, blocks)):
-            known = labels.agreed(dict(zip(BLOCKS, blocks, strict=True)))
-            variable_names = _or_labels(variable_names, known, labels.VARIABLES)
-            inequality_names = _or_labels(inequality_names, known, labels.INEQUALITIES)
-            equality_names = _or_labels(equality_names, known, labels.EQUALITIES)
-        self.q: Vector = inputs.finite_vector("q", q)
-        n = self.q.size
-        if n == 0:
-            raise ProblemError("q is empty: the problem has no variables")
-        # An absent P must not cost n² zeros.
-        is_sparse = not is_plain and any(map(inputs.is_sparse, (P, G, A)))
-        dense = not is_sparse and (P is not None or n <= mx.SMALL)
-        self.P, precision = inputs.hessian(P, n, dense)
-        self.G: Matrix = inputs.matrix("G", G, n, dense)
-        self.A: Matrix = inputs.matrix("A", A, n, dense)
-        for left, given, rows, right, side in (
-            ("G", G, self.G.shape[0], "h", h),
-            ("A", A, self.A.shape[0], "b", b),
-        ):
-            if rows and side is None:
-                raise ProblemError(f"{left} is given without its right-hand side {right}")
-            if given is None and side is not None and inputs.vector(right, side).size:
-                raise ProblemError(f"{right} is given without its matrix {left}")
-        self.h: Vector = inputs.block_vector("h", h, self.G.shape[0])
-        self.b: Vector = inputs.block_vector("b", b, self.A.shape[0])
-        self.lb: Vector = inputs.block_vector("lb", lb, n)
-        self.ub: Vector = inputs.block_vector("ub", ub, n)
-        self._written = Written(None, known, None, precision)
+        known, given = None, (P, q, G, h, A, b, lb, ub)
+        if blocks := inputs.plain_blocks(given):
+            precision = inputs.precision(P, P)
+        else:
+            if any(map(labels.is_labelled, given)):
+                known = labels.agreed(dict(zip(BLOCKS, given, strict=True)))
+                variable_names = _or_labels(variable_names, known, labels.VARIABLES)
+                inequality_names = _or_labels(inequality_names, known, labels.INEQUALITIES)
+                equality_names = _or_labels(equality_names, known, labels.EQUALITIES)
+            blocks, precision = inputs.converted_blocks(given)
+        self.P, self.q, self.G, self.h, self.A, self.b, self.lb, self.ub = blocks
+        if known is not None or precision != inputs.DOUBLE:
+            self._written = Written(None, known, None, precision)
         if type(constant) is not float or not isfinite(constant):
             constant = inputs.finite_vector("constant", constant, 1, "constant terms").item()
         self.constant = constant
         self.name = str(name)
-        self.variable_names = inputs.names("variable_names", variable_names, n)
-        self.inequality_names = inputs.names("inequality_names", inequality_names, self.h.size)
-        self.equality_names = inputs.names("equality_names", equality_names, self.b.size)
+        if variable_names is not None:
+            self.variable_names = inputs.names("variable_names", variable_names, self.q.size)
+        if inequality_names is not None:
+            self.inequality_names = inputs.names("inequality_names", inequality_names, self.h.size)
+        if equality_names is not None:
+            self.equality_names = inputs.names("equality_names", equality_names, self.b.size)
         if integers is not None:
             self.integers = integers
 

@@ -1,6 +1,7 @@
 """The shapes in which solvers want a problem."""
 
 import os
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,11 @@ from ..model.blocks import Blocks
 _DENSE_COPIES = 8  # solvers and their wrappers hold about this many arrays of the problem's size
 _MEMORY_SHARE = 0.25
 _ASSUMED_MEMORY = 8 * 2**30
+
+
+def has_bounds(problem: Blocks) -> bool:
+    lb, ub = problem.lb, problem.ub
+    return lb.item(lb.argmax()) > -inf or ub.item(ub.argmin()) < inf
 
 
 def two_sided(problem: Blocks) -> tuple[Vector, Vector]:
@@ -35,12 +41,13 @@ def triangle(P: Matrix, upper: bool) -> Matrix:
 
 def bounds_as_rows(problem: Blocks) -> tuple[Blocks, Matrix]:
     """The problem with its finite bounds at the end of G, and B with z_box = B'(their z)."""
-    lower, upper = np.flatnonzero(np.isfinite(problem.lb)), np.flatnonzero(np.isfinite(problem.ub))
-    n, signs = problem.q.size, np.repeat([-1.0, 1.0], [lower.size, upper.size])
+    lower, upper = (problem.lb > -inf).nonzero()[0], (problem.ub < inf).nonzero()[0]
+    n, signs = problem.q.size, mx.full(lower.size + upper.size, 1.0)
+    signs[: lower.size] = -1.0
     B = mx.unit_rows(np.concatenate([lower, upper]), signs, n, mx.is_dense(problem.P))
     G = mx.stack([problem.G, B])
     h = np.concatenate([problem.h, -problem.lb[lower], problem.ub[upper]])
-    free = np.full(n, np.inf)
+    free = mx.full(n, inf)
     return Blocks(problem.P, problem.q, G, h, problem.A, problem.b, -free, free), B
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
 from ..model.blocks import Blocks
-from .conversions import as_dense
+from .conversions import as_dense, has_bounds
 from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Request
 
 _STATUSES = {1: SOLVED, 2: SOLVED, -1: INFEASIBLE, -3: UNBOUNDED, -4: LIMIT, -7: LIMIT}
@@ -68,7 +68,7 @@ class Daqp:
     def _arrays(self, problem: Blocks) -> tuple[Any, ...]:
         P, q, G, h, A, b, lb, ub = as_dense(problem)
         self._lb = self._ub = _NOTHING
-        if np.count_nonzero(np.isfinite((lb, ub))) or not (b.size or h.size):
+        if has_bounds(problem) or not (b.size or h.size):
             self._lb, self._ub = np.maximum(lb, -_INFINITY), np.minimum(ub, _INFINITY)
         self._no_limits = mx.full(h.size, -_INFINITY)
         upper, lower = self._sides(problem)
@@ -79,6 +79,8 @@ class Daqp:
         return P.copy("C"), q.copy(), rows.copy("C"), upper, lower, sense
 
     def _sides(self, problem: Blocks) -> tuple[Vector, Vector]:
+        if not (self._ub.size or problem.b.size):
+            return problem.h.copy(), self._no_limits
         upper = np.concatenate((self._ub, problem.b, problem.h))
         return upper, np.concatenate((self._lb, problem.b, self._no_limits))
 

@@ -4,8 +4,11 @@ import numpy as np
 import quadprog
 
 from ..model.blocks import Blocks
-from .conversions import as_dense, bounds_as_rows
+from .conversions import as_dense, bounds_as_rows, has_bounds
 from .protocol import FAILED, INFEASIBLE, SOLVED, Answer, Request
+
+# Room in the rows of an HQP. The narrow one is too little to show in a certificate.
+_NARROW, _WIDE = 2e-15, 1e-9
 
 
 class Quadprog:
@@ -15,11 +18,11 @@ class Quadprog:
 
     def solve(self, problem: Blocks, request: Request) -> Answer:
         rows_only, bound_rows = as_dense(problem), None
-        if np.count_nonzero(np.isfinite((problem.lb, problem.ub))):
+        if has_bounds(problem):
             rows_only, bound_rows = bounds_as_rows(rows_only)
         P, q, G, h, A, b, _, _ = rows_only
         if request.homogeneous:  # it takes a degenerate vertex for inconsistent constraints
-            h = h + request.tol * np.linspace(1, 2, h.size)
+            h = h + (_WIDE if request.retry else _NARROW) / h.size * np.arange(h.size, 2 * h.size)
         # It needs P > 0, and works in the array that it is given.
         P = P + request.tol * np.eye(q.size) if request.retry else P.copy()
         rows, sides = (np.concatenate((A, G)), np.concatenate((b, h))) if b.size else (G, h)

@@ -12,11 +12,11 @@ import numpy as np
 
 from ..backends.protocol import Backend, name_of
 from ..backends.runner import Runner
+from ..constraints import Constraints
 from ..engine.session import Session
 from ..errors import ProblemError, ReadWarning
 from ..files.answers import plain
 from ..model.blocks import Blocks
-from ..model.constraints import Constraints
 from ..model.deadline import Deadline
 from ..model.settings import Settings
 from ..problem import Problem

@@ -158,5 +158,5 @@ class Data:
         size = float(self.side_sizes.dot(np.abs(weights) if self.b.size else weights))
         if not self.bounds.exist:
             return value, size
-        on_bounds = self.bounds.under(z_box) * z_box
-        return value + float(np.add.reduce(on_bounds)), size + float(np.add.reduce(abs(on_bounds)))
+        bounds = self.bounds.under(z_box)
+        return value + float(bounds.dot(z_box)), size + float(np.abs(bounds).dot(np.abs(z_box)))

@@ -82,8 +82,20 @@ def solution(data: Data, convex: Convexity, point: Point, tol: float) -> Measure
         is_optimal = is_convex_on_face(data, point)
     is_firm = is_optimal and primal_doubt <= firm and doubt <= max(firm, convex.noise)
     bound = -curvature / 2 - dual_value - slack - ROUNDING * dual_size
-    flags, errors = (primal <= tol, is_optimal, is_firm), Residuals(primal, dual, gap)
-    return Measured(point, *flags, errors, value, scale, doubt, primal_doubt, bound, stationarity)
+    is_feasible, errors = primal <= tol, Residuals(primal, dual, gap)
+    return Measured(
+        point,
+        is_feasible,
+        is_optimal,
+        is_firm,
+        errors,
+        value,
+        scale,
+        doubt,
+        primal_doubt,
+        bound,
+        stationarity,
+    )
 
 
 def violation(data: Data, excess: Vector, x_sizes: Vector, firm: float) -> tuple[float, float]:

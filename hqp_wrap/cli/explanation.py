@@ -5,6 +5,7 @@ from argparse import Namespace
 from itertools import islice
 from typing import Any
 
+from ..constraints import Constraints, Member
 from ..errors import ProblemError
 from ..explain.conflict.finding import Conflict, Finder
 from ..explain.conflict.shrinking import Proved
@@ -15,7 +16,6 @@ from ..explain.show import tables
 from ..explain.show.mends import of_mend, visible_changes
 from ..integer.session import session_for
 from ..integer.shrinking import Core
-from ..model.constraints import Constraints, Member
 from ..model.deadline import Deadline
 from ..model.settings import Settings
 from ..problem import Problem, changed

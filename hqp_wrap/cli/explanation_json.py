@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..constraints import Constraints, Member
 from ..explain.conflict.finding import Conflict
 from ..explain.mend.relaxation import Relaxation
 from ..explain.show import conflicts as display
@@ -9,7 +10,6 @@ from ..explain.show.families import Family
 from ..explain.show.inequalities import describe
 from ..explain.show.mends import mend_families
 from ..files.answers import certificate_to_json
-from ..model.constraints import Constraints, Member
 
 
 def conflict_to_json(constraints: Constraints, found: Conflict) -> dict[str, Any]:

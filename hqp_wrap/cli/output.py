@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from ..backends.silence import descriptors_redirected
+from ..constraints import Constraints
 from ..explain.show import conflicts as display
 from ..explain.show import tables
 from ..explain.show.tables import MOST_LINES, Part, Table
 from ..files.answers import plain
-from ..model.constraints import Constraints
 from ..problem import Problem
 from ..result import Result
 

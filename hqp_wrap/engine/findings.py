@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import check
 from ..check import Measured, Point
+from ..check.tolerances import ROUNDING
 from ..linalg import matrices as mx
 from ..linalg.kkt import FactorizationError
 from ..linalg.matrices import Vector
@@ -105,7 +106,7 @@ class Findings:
                         break
             if self.firm or point is None or goal == FEASIBLE:
                 return
-            if scaled.violation(point.x) < _WORTH_POLISHING:
+            if scaled.violation(point.x) < _WORTH_POLISHING and not self._is_at_rounding(problem):
                 target = FeasiblePoint().forward(data) if goal == NEAREST else data
                 for polished in polished_solutions(target, point, deadline):
                     self.judge(problem, back(Candidate(polished)))
@@ -125,22 +126,6 @@ class Findings:
                 if other.status == self.status and is_no_worse:
                     self.best, self.firm = other.best, other.firm
                     return
-
-    def may_be_blunt(self, problem: Prepared, point: Point) -> bool:
-        """Whether a solution is worth a factorisation: where that is cheap, or x may be well off.
-
-        It can be, behind a small relative gap in a large objective. Not in an LP, which always has
-        a solution with no constraint only just active.
-        """
-        if point.x.size > mx.SMALL:
-            is_qp = bool(mx.stored(problem.data.P).any())
-            return is_qp and unsettled(problem.data, point) > _VISIBLE * self.tol
-        if problem.is_equilibrated:
-            return True
-        if (amount := unsettled(problem.data, point)) <= 0:
-            return False
-        multipliers = max(mx.largest(point.z), mx.largest(point.z_box))
-        return amount > UNSETTLED * min(mx.largest(point.x), multipliers, 1.0)
 
     def weigh(self, old: Measured | None) -> None:
         """After a correction of `old`. A move of the objective shows that it was wrong.
@@ -191,6 +176,17 @@ class Findings:
         ):
             self.best, self.refuted = new, self.refuted or new.is_optimal
 
+    def _is_at_rounding(self, problem: Prepared) -> bool:
+        """Whether only the rounding of its rows keeps the solution from being firm."""
+        while problem.source is not None:
+            problem = problem.source[0]
+        best, firm = self.best, check.firm_tol(self.tol)
+        if best is None or self.status != Status.OPTIMAL or best.primal_doubt <= firm:
+            return False
+        return max(best.residuals[1:]) <= firm and is_surely_feasible(
+            problem.checked, best, self.tol
+        )
+
     def _is_too_low(self, point: Measured) -> bool:
         """Its objective is below a lower bound, so it gains that much by violating constraints."""
         if self.witness is None:
@@ -202,3 +198,29 @@ class Findings:
         if self.feasible is not None:
             self.status = Status.UNBOUNDED
             self.firm = self.feasible.primal_doubt <= check.firm_tol(self.tol)
+
+
+def may_be_blunt(problem: Prepared, point: Point, tol: float) -> bool:
+    """Whether a solution is worth a factorisation: where that is cheap, or x may be well off.
+
+    It can be, behind a small relative gap in a large objective. Not in an LP, which always has
+    a solution with no constraint only just active.
+    """
+    if point.x.size > mx.SMALL:
+        is_qp = bool(mx.stored(problem.data.P).any())
+        return is_qp and unsettled(problem.data, point) > _VISIBLE * tol
+    if problem.is_equilibrated:
+        return True
+    if (amount := unsettled(problem.data, point)) <= 0:
+        return False
+    multipliers = max(mx.largest(point.z), mx.largest(point.z_box))
+    return amount > UNSETTLED * min(mx.largest(point.x), multipliers, 1.0)
+
+
+def is_surely_feasible(data: check.Data, point: Measured, tol: float) -> bool:
+    """Whether each row is met firmly, or as well as doubles allow. More work would not help them."""
+    x, m, firm = point.point.x, data.b.size, check.firm_tol(tol)
+    excess, terms = data.matrices.rows.dot(x) - data.sides, data.matrices.row_sizes.dot(np.abs(x))
+    excess[:m], excess[data.open] = np.abs(excess[:m]), 0.0
+    allowed = np.maximum(firm * np.minimum(terms, 1.0), ROUNDING * terms)
+    return point.primal_doubt <= firm or bool((excess <= allowed).all())

@@ -12,7 +12,7 @@ from ..model.blocks import Blocks
 from ..model.settings import Settings
 from ..result import Status
 from ..transform import AS_IT_IS, Chain, Transform, theta
-from ..transform.homogeneous import Embedding
+from ..transform.homogeneous import Embedding, projection_in_one_pass
 from ..transform.unboundedness import FeasiblePoint, Recession
 from .equilibrated import Equilibrated
 from .findings import Findings
@@ -95,7 +95,11 @@ def _quick_projection(problem: Prepared, found: Findings, settings: Settings) ->
         return None
     if problem.is_equilibrated:
         return _projection(problem, found, settings)
-    return embed(problem.data, problem.roughly_equilibrated(), "projection", settings)
+    data, norms = problem.checked, problem.checked.matrices.row_norms
+    if data.open.size or settings.form is not None:
+        return None
+    embedding = projection_in_one_pass(problem.data, data.sides, norms + (norms == 0))
+    return embedding, embedding
 
 
 def _hqp_again(problem: Prepared, found: Findings, settings: Settings) -> Form | None:

@@ -7,10 +7,10 @@ import numpy as np
 from .. import check
 from ..backends.protocol import SOLVED, Answer
 from ..backends.runner import well_formed
+from ..constraints import Constraints
 from ..errors import ProblemError
 from ..model.blocks import Blocks
 from ..model.candidate import Candidate
-from ..model.constraints import Constraints
 from ..model.deadline import Deadline
 from ..model.settings import TOL, Settings
 from ..problem import Problem, snapshot, trusted

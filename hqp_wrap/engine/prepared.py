@@ -94,18 +94,6 @@ class Prepared:
             self._last_equilibrated = None
         return self._equilibrated
 
-    def roughly_equilibrated(self) -> Equilibrated:
-        """In one pass: each row has the norm one, and the most violated at x = 0 the side one."""
-        norms, (_, _, _, _, _, b, lb, ub) = self.checked.matrices.row_norms, self.data
-        forced = -self.checked.sides / (norms + (norms == 0))
-        if b.size:
-            forced[: b.size] = np.abs(forced[: b.size])
-        if self.checked.bounds.exist:
-            forced = np.concatenate((forced, lb, -ub))
-        size = max(mx.maximum(forced), 0.0) or 1.0
-        units = check.Units(mx.full(lb.size, size), norms * size, 1.0)
-        return Equilibrated(self.data, self.reduced, check.EVERYWHERE, units)
-
     def simplification(self, with_sums: bool) -> Transform | None:
         far, (P, _, G, _, A, *_) = self.far_limits(), self.data
         if not with_sums or mx.is_dense(G) or self.convexity.rests_on_A:

@@ -4,10 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .. import check
 from ..backends import registry
 from ..backends.protocol import SOLVED
-from ..check import tolerances
 from ..linalg import fill
 from ..linalg import matrices as mx
 from ..model.blocks import Blocks
@@ -18,7 +16,7 @@ from ..transform import AS_IT_IS, Chain, Transform
 from ..transform.correction import Correction
 from ..transform.unboundedness import FeasiblePoint
 from . import forms
-from .findings import Findings
+from .findings import Findings, is_surely_feasible
 from .prepared import Prepared
 from .trial import Trial
 
@@ -47,30 +45,19 @@ _MOST_CORRECTIONS = 4
 _LEAST_PATIENCE = 2000  # iterations, for a correction
 
 
-def first_trial(problem: Prepared, settings: Settings) -> Trial | None:
-    """The problem as given, if the route starts with that. Most calls need no more of it."""
-    if settings.method[0] != "direct" or settings.backend is None:
-        return None
-    return Trial(None, "direct", forms.ORIGINAL, problem, (problem.without_idle_rows, None))
-
-
 def trials(
     problem: Prepared,
     simpler: Prepared | None,
     found: Findings,
     settings: Settings,
-    made: Trial | None = None,
 ) -> Iterator[Trial]:
-    """Each is offered once the last one's outcome is known. The first may be `made` already."""
+    """Each is offered once the last one's outcome is known."""
     for backend, methods in _backends(problem.data, settings):
         for version in (simpler, problem):
-            if version is None or (found.status != Status.UNDECIDED and not made):
+            if version is None or found.status != Status.UNDECIDED:
                 continue
             for trial in _forms(version, found, settings, backend, methods):
-                if made:
-                    made = None
-                else:
-                    yield trial
+                yield trial
                 if _just_misses(found):
                     yield from _corrections(problem, found, settings, backend, methods)
                 # A projection's point is only feasible, and the original problem's will be firmer.
@@ -141,15 +128,6 @@ def _forms(
                 yield trial
 
 
-def _is_surely_feasible(data: check.Data, point: check.Measured, tol: float) -> bool:
-    """Whether each row is met firmly, or as well as doubles allow. An HQP would find nothing."""
-    x, m, firm = point.point.x, data.b.size, check.firm_tol(tol)
-    excess, terms = data.matrices.rows.dot(x) - data.sides, data.matrices.row_sizes.dot(np.abs(x))
-    excess[:m], excess[data.open] = np.abs(excess[:m]), 0.0
-    allowed = np.maximum(firm * np.minimum(terms, 1.0), tolerances.ROUNDING * terms)
-    return point.primal_doubt <= firm or bool((excess <= allowed).all())
-
-
 def _corrections(
     problem: Prepared,
     found: Findings,
@@ -174,7 +152,7 @@ def _corrections(
         magnified = problem.derived(Chain(*links), problem.convexity._replace(weights=None))
         # Most doubtful answers are right, and the original problem is the quickest to show it.
         order = DIRECT_FIRST if len(methods) > 1 else methods
-        if found.feasible and _is_surely_feasible(problem.checked, found.feasible, found.tol):
+        if found.feasible and is_surely_feasible(problem.checked, found.feasible, found.tol):
             order = (_AS_GIVEN,)
         found.looks_feasible, found.next_theta = False, None
         for trial in _forms(magnified, found, plain, backend, order, patience):

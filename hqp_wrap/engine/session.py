@@ -21,17 +21,19 @@ from ..result import Attempt, Result, Status
 from ..stopping.overrun import may_overrun
 from ..stopping.supervisor import OUT_OF_TIME, supervised
 from ..stopping.worker import Send
-from . import forms, route, shortcuts
+from ..transform import AS_IT_IS
+from . import first, forms, route, shortcuts
 from .changing import Changing
-from .findings import Findings
+from .findings import Findings, may_be_blunt
 from .prepared import Prepared
 from .trial import Trial
-from .verdict import result_of
+from .verdict import firm_result, result_of
 
 _RETRY = 1e-3  # times the usual tolerance
 _FINER = 0.1  # the same for the next step, after a solved one needed polish
 _SAVED_CERTIFICATES = 8
 _MOST_TWINS = 2
+_Called = tuple[Answer, Attempt] | None
 _twins: dict[str, "Session"] = {}
 
 
@@ -80,23 +82,41 @@ class Session(Changing):
 
         `once` stops after the first attempt, for a caller who has a better idea than a retry.
         """
-        settings = self.settings
+        settings, called = self.settings, None
         with np.errstate(all="ignore"):  # wild iterates overflow, and then fail the checks
             problem = self._prepare(self._prepared)
-            found = Findings(settings.tol)
-            if not self._needs_no_backend(problem, found):
-                self._decide(problem, found, deadline, keep, once)
-            is_final = problem.is_first or once or settings.iterations
-            if found.status == Status.UNDECIDED and not (is_final or deadline.expired):
-                problem, found = self._afresh(found, deadline, keep)
-            # A control loop has no time to sharpen its steps.
-            may_sharpen = self._prepared is None and settings.polish and found.status == "optimal"
-            if may_sharpen and found.best and found.may_be_blunt(problem, found.best.point):
-                if keep:
-                    keep(result_of(found, problem, self.frame, settings))
-                found.sharpen(problem, deadline)
+            if keep is None and first.suits(problem, settings, self.warm) and not deadline.expired:
+                request = self._request(self._runner, problem, False)
+                request.warm, request.time_limit = self.warm, deadline.time_limit
+                answer, made, best = first.call_and_check(
+                    problem, self._runner, request, settings.tol
+                )
+                if best is not None:
+                    self._prepared, self._last, self.start, self.warm = problem, None, None, True
+                    return firm_result(best, made, self.frame)
+                called = answer, made
+            problem, found = self._by_route(problem, called, deadline, keep, once)
         self._remember(problem, found)
         return result_of(found, problem, self.frame, settings)
+
+    def _by_route(
+        self, problem: Prepared, called: _Called, deadline: Deadline, keep: Send | None, once: bool
+    ) -> tuple[Prepared, Findings]:
+        settings, found = self.settings, Findings(self.settings.tol)
+        if not self._needs_no_backend(problem, found):
+            self._decide(problem, found, called, deadline, keep, once)
+        elif called:
+            found.attempts.insert(0, called[1])
+        is_final = problem.is_first or once or settings.iterations
+        if found.status == Status.UNDECIDED and not (is_final or deadline.expired):
+            problem, found = self._afresh(found, deadline, keep)
+        # A control loop has no time to sharpen its steps.
+        may_sharpen = self._prepared is None and settings.polish and found.status == Status.OPTIMAL
+        if may_sharpen and found.best and may_be_blunt(problem, found.best.point, settings.tol):
+            if keep:
+                keep(result_of(found, problem, self.frame, settings))
+            found.sharpen(problem, deadline)
+        return problem, found
 
     def _prepare(self, earlier: Prepared | None) -> Prepared:
         convex, frame = self.convexity or self.examine(), self.frame
@@ -116,19 +136,23 @@ class Session(Changing):
         return shortcuts.by_propagation(problem, found, settings)
 
     def _decide(
-        self, problem: Prepared, found: Findings, deadline: Deadline, keep: Send | None, once: bool
+        self,
+        problem: Prepared,
+        found: Findings,
+        called: _Called,
+        deadline: Deadline,
+        keep: Send | None,
+        once: bool,
     ) -> None:
-        """The first try, and then each trial of the route, until one is firm."""
-        settings, simpler, first = self.settings, None, None
+        """Each trial of the route, until one is firm. Its first may have been `called` already."""
+        settings, simpler = self.settings, None
         if self.warm and self._last:
             found.next_theta = self._last.next_theta
         if transform := problem.simplification(not settings.needs_centre):
             simpler = self._simpler = problem.derived(transform, problem.convexity, self._simpler)
-        else:
-            first = route.first_trial(problem, settings)
-        if first and (self._ends_with(first, found, deadline, keep) or once):
-            return
-        for trial in route.trials(problem, simpler, found, settings, first):
+        for trial in route.trials(problem, simpler, found, settings):
+            if called and trial.problem is problem and trial.strategy is forms.ORIGINAL:
+                trial.transform, trial.called, called = AS_IT_IS, called, None
             if self._ends_with(trial, found, deadline, keep) or once:
                 return
         found.is_cut_short = deadline.expired
@@ -138,7 +162,7 @@ class Session(Changing):
     ) -> bool:
         settings, runner = self.settings, self._runner
         left = found.iterations_left(settings.iterations)
-        if deadline.expired or left == 0:
+        if (deadline.expired or left == 0) and not trial.called:
             found.is_cut_short = deadline.expired
             return True
         if trial.backend not in (None, registry.DEFAULT):
@@ -148,27 +172,28 @@ class Session(Changing):
             pending = Attempt(runner.name, trial.method, trial.label, LIMIT, None, 0.0)
             pending.message = "stopped at the time limit"
             keep(result_of(found.stopped_in(pending), trial.problem, self.frame, settings))
-        request = self._request(trial, runner, left)
-        request.warm = self.warm and not found.attempts
-        trial.run(runner, request, found, settings, deadline)
-        if request.warm and not found.firm and trial.problem.source is None:
-            shortcuts.by_saved(trial.problem.checked, found, self.saved)
-        return found.firm
-
-    def _request(self, trial: Trial, runner: Runner, iterations: int | None) -> Request:
-        retry = trial.strategy.retry
-        tol = self.settings.tol * tolerances.FIRM * (_RETRY if retry else self._finer)
-        homogeneous = trial.embedding is not None
-        request = Request(max(tol, tolerances.FINEST), None, runner.options, homogeneous, retry)
+        is_as_given = trial.strategy is forms.ORIGINAL and trial.problem.source is None
+        request = self._request(
+            runner, trial.problem if is_as_given else None, trial.strategy.retry
+        )
+        request.warm, request.homogeneous = self.warm and not found.attempts, bool(trial.embedding)
         if trial.corrects and runner.built_in and runner.name in registry.ITERATION_OPTIONS:
             request.options = {
                 registry.ITERATION_OPTIONS[runner.name]: trial.patience,
                 **runner.options,
             }
-        if iterations is not None:
-            request.options = {**request.options, "max_iter": iterations}
-        start, problem = self.start, trial.problem
-        if start is not None and trial.strategy is forms.ORIGINAL and problem.source is None:
+        if left is not None:
+            request.options = {**request.options, "max_iter": left}
+        trial.run(runner, request, found, settings, deadline)
+        if request.warm and not found.firm and trial.problem.source is None:
+            shortcuts.by_saved(trial.problem.checked, found, self.saved)
+        return found.firm
+
+    def _request(self, runner: Runner, problem: Prepared | None, retry: bool) -> Request:
+        """`problem` is given if the backend gets it as it is, so that the user's start fits it."""
+        tol = self.settings.tol * tolerances.FIRM * (_RETRY if retry else self._finer)
+        request = Request(max(tol, tolerances.FINEST), None, runner.options, False, retry)
+        if (start := self.start) is not None and problem is not None:
             request.start, data = Answer(start.status, start.x), problem.data
             if start.y is not None and (start.y.size, start.z.size) == (data.b.size, data.h.size):
                 request.start.y, request.start.z = problem.reduced.kept.pick(start.y, start.z)
@@ -181,7 +206,7 @@ class Session(Changing):
         self._runner.forget()
         self._fallbacks, self._simpler, self.warm = {}, None, False
         problem, found = self._prepare(None), Findings(spent.tol)
-        self._decide(problem, found, deadline, keep, once=False)
+        self._decide(problem, found, None, deadline, keep, once=False)
         found.attempts[:0] = spent.attempts
         return problem, found
 

@@ -51,11 +51,13 @@ def by_crossed_limits(problem: Prepared, found: Findings, settings: Settings) ->
 
 
 def by_propagation(problem: Prepared, found: Findings, settings: Settings) -> bool:
-    """On a small QP a backend is as quick, and one that is named is meant to be seen at work."""
+    """A QP that is small, or goes directly first, is left to its backend."""
     data = problem.data
-    is_wanted = data.q.size > mx.SMALL or (
-        settings.backend is None and not np.count_nonzero(mx.stored(data.P))
-    )
+    is_lp = not np.count_nonzero(mx.stored(data.P))
+    if data.q.size > mx.SMALL:
+        is_wanted = is_lp or settings.method[0] == "hqp"
+    else:
+        is_wanted = is_lp and settings.backend is None
     if not (is_wanted and problem.is_first) or settings.pins_the_route:
         return False
     for weights in propagation.contradictions(data, _PROPAGATION_ROUNDS):

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from .. import check
+from ..constraints import Constraints
 from ..lazy import lazy
 from ..linalg import matrices as mx
 from ..linalg.matrices import Mask, Vector
 from ..model.blocks import Blocks
 from ..model.candidate import Candidate
-from ..model.constraints import Constraints
 from ..model.deadline import Deadline
 from ..model.settings import TOL, Settings
 from ..polish.propagation import contradictions

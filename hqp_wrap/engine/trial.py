@@ -35,6 +35,7 @@ class Trial:
 
     patience: int | None = None
     corrects = False
+    called: tuple[Answer, Attempt] | None = None  # if the backend has answered already
     _has_enough, _seconds_checking = False, 0.0
 
     def __init__(
@@ -60,15 +61,20 @@ class Trial:
         """Adds its outcome to the findings."""
         self._found, self._settings, self._deadline = found, settings, deadline
         handed = self.transform.forward(self.problem.data)  # (4), in the trials that embed
-        answer = self._solve(runner, handed, request)
+        answer, made = self.called or self._solve(runner, handed, request)
+        self._note(answer, made)
         if answer.x is None or found.firm:
             return
         candidate = self.transform.back(self._read(answer))  # Theorems 1 and 2
-        found.judge(self.problem, candidate)
-        if not found.firm:
-            self._try_harder(answer, candidate)
+        for part in _likeliest_first(candidate, made):
+            found.judge(self.problem, part)
+            if not found.firm:
+                self._polish(answer, part)
+            if found.firm:
+                return
+        found.looks_feasible |= self._looks_feasible(answer, candidate)
 
-    def _solve(self, runner: Runner, handed: Blocks, request: Request) -> Answer:
+    def _solve(self, runner: Runner, handed: Blocks, request: Request) -> tuple[Answer, Attempt]:
         label, start = self.label, perf_counter()
         slot = runner.slot(label)
         if (wish := slot.needs_independent_rows) and (request.retry or wish != "on a retry"):
@@ -84,6 +90,9 @@ class Trial:
         seconds = perf_counter() - start - self._seconds_checking
         made = Attempt(runner.name, self.method, label, answer.status, answer.iterations, seconds)
         made.message, made.history = answer.message, answer.history
+        return answer, made
+
+    def _note(self, answer: Answer, made: Attempt) -> None:
         self._found.attempts.append(made)
         if self.embedding is not None and answer.x is not None:
             self._note_tau(made, max(answer.x.item(-1), 0.0))
@@ -91,7 +100,6 @@ class Trial:
             answer.message != STOPPED or self._found.status == Status.OPTIMAL
         ):
             made.claim = _CLAIMS.get(answer.status, Status.UNDECIDED)
-        return answer
 
     def _note_tau(self, made: Attempt, tau: float) -> None:
         """Its `claim` is what it would mean for the user's problem, if it were taken on trust."""
@@ -121,14 +129,12 @@ class Trial:
         ray = answer.x if answer.status != INFEASIBLE else None
         return Candidate(point, (answer.y, answer.z) if may_prove else None, ray)
 
-    def _try_harder(self, answer: Answer, candidate: Candidate) -> None:
+    def _polish(self, answer: Answer, candidate: Candidate) -> None:
         found, settings = self._found, self._settings
         is_spent = answer.status == LIMIT and found.iterations_left(settings.iterations) == 0
         if settings.polish and not (is_spent or self._has_enough):
             found.needed_polish = True
             found.polish(self.problem, candidate, self._deadline)
-        if not found.firm:
-            found.looks_feasible |= self._looks_feasible(answer, candidate)
 
     def _looks_feasible(self, answer: Answer, candidate: Candidate) -> bool:
         """Whether the original problem is worth a solve, under the method "hqp"."""
@@ -180,3 +186,10 @@ class Trial:
         if self._is_warm:  # after a feasible step, the next most likely has a solution too
             return candidate._replace(farkas=None), candidate._replace(point=None, ray=None)
         return (candidate,)
+
+
+def _likeliest_first(candidate: Candidate, made: Attempt) -> tuple[Candidate, ...]:
+    """The point of an answer that says "infeasible" is seldom worth its check."""
+    if made.claim != Status.INFEASIBLE or candidate.farkas is None or candidate.point is None:
+        return (candidate,)
+    return Candidate(farkas=candidate.farkas), candidate._replace(farkas=None)

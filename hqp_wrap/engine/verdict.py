@@ -1,12 +1,14 @@
 """The Result that the findings amount to, in words too."""
 
+from ..check import Measured
 from ..model.settings import Settings
 from ..problem import Problem, with_row_multipliers
-from ..result import Result, Status
+from ..result import Attempt, Result, Status
 from ..stopping.supervisor import OUT_OF_TIME
 from .findings import Findings
 from .prepared import Prepared
 
+_RELAXED = "; this is the continuous relaxation of an integer model"
 _NOT_FIRM = "; it is not firm: it passes at tol, but not at tol/1000"
 
 
@@ -32,18 +34,30 @@ def result_of(found: Findings, problem: Prepared, labels: Problem, settings: Set
         result.x, result.ray = found.feasible.point.x, found.ray
         result.message = "the objective improves without end along the ray, from the point x"
     elif (best := found.best) is not None:
-        result.x, result.y, result.z, result.z_box = best.point
-        value, result.residuals = best.value + labels.constant, best.residuals
-        result.objective = 0.0 - value if labels.maximize else value
-        result.message = f"KKT error {max(best.residuals):.1e} on the original data"
-        with_row_multipliers(labels, result)
+        _fill(result, best, labels)
     if status == Status.UNDECIDED:
         result.message = f"{reason(found, problem, settings)}. {_advice(found, settings)}"
     elif not found.firm:
         result.message += _NOT_FIRM
     if labels._written.is_relaxed and status != Status.UNDECIDED:
-        result.message += "; this is the continuous relaxation of an integer model"
+        result.message += _RELAXED
     return result
+
+
+def firm_result(best: Measured, attempt: Attempt, labels: Problem) -> Result:
+    result = Result(Status.OPTIMAL, attempts=[attempt], firm=True)
+    _fill(result, best, labels)
+    if labels._written.is_relaxed:
+        result.message += _RELAXED
+    return result
+
+
+def _fill(result: Result, best: Measured, labels: Problem) -> None:
+    result.x, result.y, result.z, result.z_box = best.point
+    value, result.residuals = best.value + labels.constant, best.residuals
+    result.objective = 0.0 - value if labels.maximize else value
+    result.message = f"KKT error {max(best.residuals):.1e} on the original data"
+    with_row_multipliers(labels, result)
 
 
 def rounding_note(share: float, tol: float) -> str:

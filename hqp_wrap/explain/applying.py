@@ -10,10 +10,10 @@ from .. import check
 from ..adapters import as_problem, tool_of
 from ..adapters.edit import Edit, Solved
 from ..backends.silence import warnings_muted
+from ..constraints import Constraints, Member
 from ..errors import ProblemError
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
-from ..model.constraints import Constraints, Member
 from ..problem import Problem, to_check
 from ..result import Result, Status
 from .mend.relaxation import Relaxation

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
+from ..constraints import Constraints
 from ..errors import ProblemError
 from ..linalg import matrices as mx
-from ..model.constraints import Constraints
 from ..problem import Problem, changed, has_integers
 from . import names
 from .atomic import write_whole

@@ -3,9 +3,9 @@
 import numpy as np
 import scipy.sparse as sp
 
+from ..constraints import Constraints
 from ..engine.subsystem import Subsystem
 from ..linalg.matrices import Indices, Mask
-from ..model.constraints import Constraints
 from ..model.deadline import Deadline
 from ..problem import Problem
 from .scouting import fails_in_presolve, scout

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import check
+from ..constraints import GIVEN, Constraints
 from ..engine.subsystem import Subsystem
 from ..linalg.matrices import Indices, Mask, Vector
-from ..model.constraints import GIVEN, Constraints
 from ..model.deadline import Deadline
 from ..model.deletion import deletion_filter
 from ..model.settings import Settings

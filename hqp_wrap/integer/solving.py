@@ -12,12 +12,12 @@ import numpy as np
 from .. import check
 from ..backends.protocol import LIMIT, SOLVED
 from ..check.integers import seen_from
+from ..constraints import Constraints
 from ..engine.session import Session
 from ..engine.verdict import rounding_note
 from ..linalg import matrices as mx
 from ..linalg.matrices import Matrix, Vector
 from ..model.blocks import Blocks
-from ..model.constraints import Constraints
 from ..model.deadline import Deadline
 from ..problem import Problem, changed
 from ..result import Attempt, Result, Status, Tree

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.constraints import Constraints
+from ..constraints import Constraints
 from ..problem import Problem, to_check
 from ..result import Tree
 from .exactness import ExactLeaf, exact_leaves

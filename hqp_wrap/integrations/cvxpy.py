@@ -10,9 +10,9 @@ import scipy.sparse as sp
 
 from ..adapters import as_constraints
 from ..api import Solver
+from ..constraints import Constraints
 from ..errors import optional_import
 from ..explain.conflict import finding
-from ..model.constraints import Constraints
 from ..model.settings import METHODS, Settings
 from ..problem import BLOCKS, Problem
 from ..result import Result, Status

@@ -184,7 +184,12 @@ def _in_full(P: Any, solver: str | None, is_factor: bool) -> Any:
     if is_factor:
         R = np.linalg.inv(np.triu(P))
         return R.T @ R
-    if type(P) is np.ndarray and P.ndim == 2 and min(P.shape) > 1 and P[0, 1] and P[1, 0]:
+    if (
+        type(P) is np.ndarray
+        and P.ndim == 2
+        and P.shape[0] == P.shape[1] > 1
+        and ((P.item(0, 1) and P.item(1, 0)) or P.tobytes() == P.T.tobytes())
+    ):
         return P  # it is not a triangle
     if solver not in (*_READ_UPPER, *_READ_LOWER) or np.ndim(P) != 2 or is_labelled(P):
         return P

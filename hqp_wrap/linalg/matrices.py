@@ -95,7 +95,7 @@ def diagonal(values: Vector, dense: bool) -> Matrix:
 def unit_rows(columns: Indices, signs: Vector | float, n: int, dense: bool) -> Matrix:
     """The matrix whose row i is signs[i] in column columns[i], and zero elsewhere."""
     rows = np.arange(columns.size)
-    return from_triplets(rows, columns, np.ones(rows.size) * signs, (rows.size, n), dense)
+    return from_triplets(rows, columns, np.zeros(rows.size) + signs, (rows.size, n), dense)
 
 
 def triplets(matrix: Matrix) -> tuple[Indices, Indices, Vector]:

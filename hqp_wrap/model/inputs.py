@@ -10,14 +10,58 @@ from ..check.tolerances import INFINITY
 from ..errors import ProblemError
 from ..linalg import matrices as mx
 from ..linalg.matrices import Matrix, Vector
+from .blocks import Blocks
 
 USUAL_INFINITIES = (1e20, 1e30, np.inf)
 DOUBLE, SINGLE = 2.0**-52, 2.0**-23
 _BEYOND_SINGLE = 2**29 - 1  # the bits of a double that a single does not have
 # Products such as M'WM are symmetric only to rounding: this much, or so many of their roundings.
 _SYMMETRY, _ROUNDINGS = 1e-7, 64
-_OBJECT = np.dtype(object)
+_OBJECT, _FLOAT = np.dtype(object), np.dtype(float)
 _LIMITS = {"h": ("rows in G", np.inf), "lb": ("variables", -np.inf), "ub": ("variables", np.inf)}
+
+
+def plain_blocks(given: tuple[Any, ...]) -> Blocks | None:
+    """Copies of eight blocks that need no conversion, as control loops pass them; or None."""
+    P, q, _, h, _, b, lb, ub = given
+    if type(P) is not np.ndarray or type(q) is not np.ndarray or not (n := q.size):
+        return None
+    p, m = 0 if h is None else getattr(h, "size", -1), 0 if b is None else getattr(b, "size", -1)
+    blocks, numbers = [], []
+    for values, shape in zip(given[:6], ((n, n), (n,), (p, n), (p,), (m, n), (m,)), strict=True):
+        if values is None and not shape[0]:
+            blocks.append(np.zeros(shape))
+        elif type(values) is np.ndarray and values.shape == shape and values.dtype is _FLOAT:
+            blocks.append(values.copy())
+            numbers.append(values)
+        else:
+            return None
+    if not mx.largest(np.concatenate(numbers, None)) < INFINITY:
+        return None
+    if P.tobytes() != P.T.tobytes():
+        blocks[0] = hessian(P, n, dense=True)[0]
+    blocks.append(limit_vector("lb", lb, n, "variables", -np.inf))
+    blocks.append(limit_vector("ub", ub, n, "variables", np.inf))
+    return Blocks._make(blocks)
+
+
+def converted_blocks(given: tuple[Any, ...]) -> tuple[Blocks, float]:
+    """Any eight blocks, and the `precision` of P."""
+    P, q, G, h, A, b, lb, ub = given
+    q = finite_vector("q", q)
+    if not (n := q.size):
+        raise ProblemError("q is empty: the problem has no variables")
+    # An absent P must not cost n² zeros.
+    dense = not any(map(is_sparse, (P, G, A))) and (P is not None or n <= mx.SMALL)
+    (P, unit), rows = hessian(P, n, dense), []
+    for left, values, right, side in (("G", G, "h", h), ("A", A, "b", b)):
+        block = matrix(left, values, n, dense)
+        if block.shape[0] and side is None:
+            raise ProblemError(f"{left} is given without its right-hand side {right}")
+        if values is None and side is not None and vector(right, side).size:
+            raise ProblemError(f"{right} is given without its matrix {left}")
+        rows += [block, block_vector(right, side, block.shape[0])]
+    return Blocks._make([P, q, *rows, block_vector("lb", lb, n), block_vector("ub", ub, n)]), unit
 
 
 def replacement(block: str, values: Any, old: Any) -> Any:
@@ -49,7 +93,8 @@ def precision(values: Any, P: Matrix) -> float:
 
     Singles that are stored as doubles are told by their last bits, which are all zero.
     """
-    if np.count_nonzero(mx.stored(P).view(np.int64) & _BEYOND_SINGLE):
+    bits = mx.stored(P).view(np.int64)
+    if (bits.size and bits.item(0) & _BEYOND_SINGLE) or np.count_nonzero(bits & _BEYOND_SINGLE):
         return DOUBLE
     is_half = getattr(values, "dtype", None) == np.dtype(np.float16)
     return float(np.finfo(np.float16).eps) if is_half else SINGLE

@@ -17,6 +17,7 @@ from .layout import Layout, bordered_hessian, with_empty_column
 from .theta import Centre
 
 SMALL_TAU = 1e-3  # feasible problems reach far smaller τ than this; it only orders the work
+_ZERO = np.zeros(1)
 _LARGEST_SIDE = 1e3  # a row with a larger side is scaled down, or τ's column would swamp it
 
 
@@ -31,6 +32,7 @@ class Embedding(NamedTuple):
     weights: tuple[Vector, Vector] | None = None
     centre: Centre | None = None  # its x is the shift
     equalities: Matrix | None = None  # ready-made, if τ has no part in them
+    unit: float = 1.0  # of x, in a projection
 
     def forward(self, data: Blocks) -> Blocks:
         layout, A = self.layout, self.equalities
@@ -62,7 +64,7 @@ class Embedding(NamedTuple):
             return Candidate(None, farkas)
         x = w[:-1] / tau
         if self.form == "projection":
-            return Candidate(Point(x, 0 * y, 0 * z, 0 * z_box), farkas, None, FEASIBLE)
+            return Candidate(Point(x * self.unit, 0 * y, 0 * z, 0 * z_box), farkas, None, FEASIBLE)
         y = y / tau if y.size else y
         if self.centre is not None:
             x, y = x + self.centre.x, y + self.centre.y if y.size else y
@@ -126,6 +128,28 @@ class Embedder:
             np.concatenate([on_A, above[layout.fixed]]),
             np.concatenate([on_G, below[layout.lower], above[layout.upper]]),
         )
+
+
+def projection_in_one_pass(data: Blocks, sides: Vector, norms: Vector) -> Embedding:
+    """The projection form of a problem that is not equilibrated, whose rows have these norms.
+
+    Each row is divided by its norm, and x by the most that a constraint excludes the origin by.
+    """
+    layout, m, rows = Layout(data), data.b.size, 1 / norms
+    on_A, on_G = -sides[:m], -sides[m:]
+    weights = rows[:m], rows[m:]
+    if layout.has_bound_rows:
+        on_A = np.concatenate((on_A, -data.ub[layout.fixed]))
+        on_G = np.concatenate((on_G, data.lb[layout.lower], -data.ub[layout.upper]))
+        ones = mx.full(2 * data.q.size, 1.0)
+        weights = (
+            np.append(rows[:m], ones[: on_A.size - m]),
+            np.append(rows[m:], ones[: on_G.size - data.h.size]),
+        )
+    size = mx.maximum(np.concatenate((np.abs(on_A) * weights[0], on_G * weights[1], _ZERO))) or 1.0
+    hessian = np.eye(data.q.size + 1)
+    columns = on_A / size, on_G / size
+    return Embedding("projection", 1.0, layout, hessian, columns, weights, unit=size)
 
 
 def _weights(columns: tuple[Vector, Vector]) -> tuple[Vector, Vector] | None:

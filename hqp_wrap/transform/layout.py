@@ -7,6 +7,8 @@ from ..linalg.matrices import Indices, Mask, Matrix, Vector
 from ..linalg.pattern import Pattern
 from ..model.blocks import Blocks
 
+_NONE = np.zeros(0, dtype=np.intp)
+
 
 def bound_kinds(lb: Vector, ub: Vector) -> Mask:
     return np.array([lb == 0, ub == 0, np.isfinite(lb), np.isfinite(ub), lb == ub])
@@ -20,15 +22,16 @@ class Layout:
 
     def __init__(self, data: Blocks) -> None:
         self.kinds = zero_lower, zero_upper, lower, upper, fixed = bound_kinds(data.lb, data.ub)
-        is_row = ~fixed
-        self.fixed = (fixed & ~zero_lower).nonzero()[0]
-        self.lower = (lower & is_row & ~zero_lower).nonzero()[0]
-        self.upper = (upper & is_row & ~zero_upper).nonzero()[0]
-        self.movable = ~(zero_lower | zero_upper)
+        self.lb, self.ub = mx.full(fixed.size + 1, -np.inf), mx.full(fixed.size + 1, np.inf)
+        self.lb[-1], self.movable = 0.0, ~(zero_lower | zero_upper)
+        self.fixed = self.lower = self.upper = _NONE
+        if np.count_nonzero(self.kinds):
+            self.fixed = (fixed & ~zero_lower).nonzero()[0]
+            self.lower = (lower & ~(fixed | zero_lower)).nonzero()[0]
+            self.upper = (upper & ~(fixed | zero_upper)).nonzero()[0]
+            self.lb[:-1][zero_lower] = self.ub[:-1][zero_upper] = 0.0
         self.all_movable = np.count_nonzero(self.movable) == self.movable.size
         self.has_bound_rows = bool(self.fixed.size + self.lower.size + self.upper.size)
-        self.lb, self.ub = mx.full(fixed.size + 1, -np.inf), mx.full(fixed.size + 1, np.inf)
-        self.lb[:-1][zero_lower] = self.ub[:-1][zero_upper] = self.lb[-1] = 0.0
         signs = mx.full(self.lower.size + self.upper.size, 1.0)
         signs[: self.lower.size] = -1.0
         self.A = Bordered(data.A, self.fixed, mx.full(self.fixed.size, 1.0))

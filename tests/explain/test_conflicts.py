@@ -8,8 +8,8 @@ from scipy.optimize import linprog
 import hqp_wrap
 from experiments.dispatch import dispatch
 from hqp_wrap import Problem, ProblemError, conflict
+from hqp_wrap.constraints import Constraints
 from hqp_wrap.explain.conflict import finding, shrinking
-from hqp_wrap.model.constraints import Constraints
 from tests.builders import assert_certificate, in_other_units, with_certificate
 from tests.samples import DISPATCH, Scripted, feasible, lie, seeds
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from ...adapters import as_constraints
 from ...adapters.assembly import listed
+from ...constraints import GIVEN, Constraints, Member
 from ...engine.subsystem import findings_of
 from ...engine.verdict import rounding_note
 from ...errors import ProblemError
 from ...integer.session import is_slow_to_stop
 from ...integer.shrinking import Core
 from ...linalg.matrices import Indices, Mask
-from ...model.constraints import GIVEN, Constraints, Member
 from ...model.deadline import Deadline
 from ...model.settings import Settings
 from ...problem import Problem, nameless, with_row_multipliers

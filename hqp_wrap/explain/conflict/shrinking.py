@@ -2,17 +2,18 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...constraints import GIVEN, Constraints
 from ...engine.session import Session
 from ...engine.subsystem import Subsystem, neighbourhood
 from ...errors import ProblemError
 from ...integer.shrinking import Core, Shrinker
 from ...linalg import kkt
+from ...linalg import matrices as mx
 from ...linalg.matrices import Indices, Mask, Vector
-from ...model.constraints import GIVEN, Constraints
 from ...model.deadline import Deadline
 from ...model.deletion import deletion_filter
 from ...model.settings import Settings
@@ -29,6 +30,7 @@ _AROUND = 12  # times the conflict's size
 _MANY = 5000  # members; above this, the simplex method goes first
 _TOO_MANY = 20_000  # for such an LP to be worth its time, once the conflict is irreducible
 _WITNESS_WORK = 1e7  # members times the witnesses that are checked one by one
+_SHORT = 12  # members
 _ROW_COST, _GIVEN_COST = 1.0, 1e-3
 
 
@@ -123,8 +125,12 @@ class Search:
         self._settings, self._deadline, self._keep = settings, deadline, report
         self.weights, self.needed = weights, set[int]()
         self._examined: Vector | None = None
+        self._supported: tuple[Vector | None, Any] = None, None
 
     def run(self) -> None:
+        # Dense rows share all their variables, so another vertex is seldom much shorter.
+        if self._is_dense() and self._use_linear_algebra():
+            return
         if np.count_nonzero(self.weights) > _ALL_OF_IT:
             self._prune()
         if np.count_nonzero(self.weights) > _MANY:
@@ -165,8 +171,14 @@ class Search:
         return result.status == Status.OPTIMAL or None
 
     def _support(self) -> Support:
-        numbers = np.flatnonzero(self.weights)
-        return Support(self._constraints, numbers, np.sign(self.weights[numbers]), self._columns)
+        if self._supported[0] is not self.weights:
+            numbers = np.flatnonzero(self.weights)
+            signs = np.sign(self.weights[numbers])
+            self._supported = (
+                self.weights,
+                Support(self._constraints, numbers, signs, self._columns),
+            )
+        return self._supported[1]
 
     def _size(self, weights: Vector) -> tuple[int, int]:
         """People read units, and rows are longer to read than bounds."""
@@ -221,13 +233,23 @@ class Search:
             if any(map(self._adopt, tried)):
                 self._keep(self.proved())
 
-    def _use_linear_algebra(self) -> None:
-        if not self._find_witnesses() and not self._deadline.expired:
-            with suppress(kkt.FactorizationError):
-                support = self._support()
-                vertex = support.walk_to_vertex(support.scaled(self.weights), self._deadline)
-                if self._adopt(support.unscaled(vertex)):
-                    self._find_witnesses()
+    def _is_dense(self) -> bool:
+        """Whether the model is small, and the conflict is short or has a nearly full row."""
+        problem, numbers = self._constraints.problem, np.flatnonzero(self.weights)
+        if not mx.is_dense(problem.G) or problem.q.size > mx.SMALL:
+            return False
+        variables = np.count_nonzero(self._constraints.rows(numbers), axis=1)
+        return bool(2 * variables.max() >= problem.q.size or numbers.size <= _SHORT)
+
+    def _use_linear_algebra(self) -> bool:
+        """Whether it shows each member to be needed."""
+        if self._find_witnesses():
+            return True
+        with suppress(kkt.FactorizationError):
+            support = self._support()
+            vertex = support.walk_to_vertex(support.scaled(self.weights), self._deadline)
+            return self._adopt(support.unscaled(vertex)) and self._find_witnesses()
+        return False
 
     def _find_witnesses(self) -> bool:
         """Mark members as needed by points that meet all the others. True if none is left over."""

@@ -5,16 +5,17 @@ Certificates form a polyhedron, and the supports of its vertices are the irreduc
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from ...constraints import Constraints
 from ...linalg import kkt
 from ...linalg import matrices as mx
 from ...linalg.matrices import Indices, Mask, Matrix, Vector
 from ...model.blocks import Blocks
-from ...model.constraints import Constraints
 from ...model.deadline import Deadline
 
 _NOISE = 1e-8  # a weight that shrinks this much has reached zero
@@ -23,6 +24,7 @@ _MOST_STEPS = 50
 _AUGMENTATION = 1e-6  # near the rows' least singular value, it keeps their condition from squaring
 _BATCH = 2**20  # entries of the witnesses that are found at once
 _ROUNDING, _LIGHTEST = 1e-12, 1e-13
+_RANK = 1e-14
 _SOLVABLE = 1e-7
 
 
@@ -33,10 +35,10 @@ class Support:
         self, constraints: Constraints, numbers: Indices, signs: Vector, columns: Vector
     ) -> None:
         self.numbers, self._count = numbers, constraints.sides.size
-        rows = mx.scale(constraints.matrix[numbers].tocsc(), columns=columns)
+        rows = mx.scale(constraints.rows(numbers), columns=columns)
         self._factors = signs / mx.or_one(mx.row_sums(rows))
         self.rows: Matrix = mx.scale(
-            rows[:, np.flatnonzero(np.diff(rows.indptr))], rows=self._factors
+            rows[:, np.flatnonzero(mx.row_sums(mx.transposed(rows)))], rows=self._factors
         )
         self.sides: Vector = constraints.sides[numbers] * self._factors
         # What a violation is relative to in the checks: one in either units, plus the side.
@@ -52,7 +54,10 @@ class Support:
         """The polyhedron, with no costs yet. The known certificate `like` sets its size."""
         margin, k = -float(self.sides @ like / like.max()), self.numbers.size
         A = mx.stack(
-            [self.rows.T.tocsc(), mx.to_sparse(self.sides[None, :] / min(margin, 1.0) ** 0.5)]
+            [
+                mx.to_sparse(self.rows).T.tocsc(),
+                mx.to_sparse(self.sides[None, :] / min(margin, 1.0) ** 0.5),
+            ]
         )
         b = np.append(np.zeros(self.rows.shape[1]), -margin / min(margin, 1.0) ** 0.5)
         none = mx.zeros((0, k), dense=False)
@@ -70,7 +75,10 @@ class Support:
     def walk_to_vertex(self, weights: Vector, deadline: Deadline) -> Vector:
         """Move among the certificates until a weight reaches zero, and repeat while one can."""
         weights, random = weights.copy(), np.random.default_rng(0)
-        equations = mx.stack([self.rows.T.tocsc(), mx.to_sparse(self.sides[None, :])])
+        if mx.is_dense(self.rows):
+            equations = np.vstack([self.rows.T, self.sides])
+        else:
+            equations = mx.stack([self.rows.T.tocsc(), mx.to_sparse(self.sides[None, :])])
         for _ in range(_MOST_STEPS):
             live = np.flatnonzero(weights)
             B = mx.scale(equations[:, live], columns=weights[live])
@@ -102,7 +110,7 @@ class Witnesses:
 
     def has_independent_rows(self) -> bool:
         """Whether any sides at all can be met once one member is gone. Then it is a vertex."""
-        sides = np.random.default_rng(0).uniform(1, 2, (self._others.size, 1))
+        sides = mx.probe(self._others.size)[:, None]
         return (
             mx.largest((self._support.rows[self._others] @ self._solve(sides) - sides).ravel())
             <= _SOLVABLE
@@ -130,27 +138,30 @@ class Witnesses:
 
 
 def _least_norm_solver(B: Matrix) -> Callable[[Any], Any]:
-    from scipy.sparse.linalg import splu
-
     k, n = B.shape
     if not (k and n):
         return lambda sides: np.zeros((n, sides.shape[1]))
     if k > n:
         raise kkt.FactorizationError("the rows are dependent")
-    # The tiny corner keeps SuperLU from a zero pivot, at which it would print.
-    K = sp.bmat([[_AUGMENTATION * sp.identity(n), B.T], [B, -1e-30 * sp.identity(k)]], "csc")
-    try:
-        factor = splu(B.tocsc() if k == n else K)
-    except RuntimeError as error:
-        raise kkt.FactorizationError(str(error)) from error
-
-    def once(sides: Any) -> Any:
-        return factor.solve(sides if k == n else np.vstack([np.zeros((n, sides.shape[1])), sides]))[
-            :n
-        ]
+    once = partial(np.matmul, np.linalg.pinv(B, _RANK)) if mx.is_dense(B) else _by_lu(B)
 
     def refined(sides: Any) -> Any:
         x = once(sides)
         return x + once(sides - B @ x)
 
     return refined
+
+
+def _by_lu(B: Matrix) -> Callable[[Any], Any]:
+    from scipy.sparse.linalg import splu
+
+    k, n = B.shape
+    # The tiny corner keeps SuperLU from a zero pivot, at which it would print.
+    blocks = [[_AUGMENTATION * sp.identity(n), B.T], [B, -1e-30 * sp.identity(k)]]
+    try:
+        factor = splu(B.tocsc() if k == n else sp.bmat(blocks, "csc"))
+    except RuntimeError as error:
+        raise kkt.FactorizationError(str(error)) from error
+    if k == n:
+        return factor.solve
+    return lambda sides: factor.solve(np.vstack([np.zeros((n, sides.shape[1])), sides]))[:n]

@@ -7,11 +7,11 @@ from math import frexp, ldexp
 import numpy as np
 import scipy.sparse as sp
 
+from ...constraints import Constraints
 from ...linalg import kkt
 from ...linalg import matrices as mx
 from ...linalg.matrices import Mask, Matrix, Vector
 from ...model.blocks import Blocks
-from ...model.constraints import Constraints
 from ...model.deadline import Deadline
 from ...model.settings import Settings
 from ...problem import has_integers, trusted

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from ...constraints import Constraints, Member, is_pair
 from ...errors import ProblemError
 from ...linalg import matrices as mx
 from ...linalg.matrices import Indices, Mask, Matrix, Vector
-from ...model.constraints import Constraints, Member, is_pair
 from ...model.origin import Parameters
 from ...model.settings import positive
 from ...problem import has_integers

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...constraints import Constraints
 from ...engine.session import Session
 from ...engine.subsystem import Subsystem, findings_of, neighbourhood
 from ...linalg import matrices as mx
 from ...linalg.matrices import Mask, Vector
-from ...model.constraints import Constraints
 from ...model.deadline import Deadline
 from ...problem import Problem, changed
 from ...result import Result, Status

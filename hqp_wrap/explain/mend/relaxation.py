@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...adapters import as_problem
+from ...constraints import Constraints, Index, Sourced
 from ...engine.session import Session, stopped
 from ...integer.session import IntegerSession, session_for
 from ...linalg.matrices import Vector
-from ...model.constraints import Constraints, Index, Sourced
 from ...model.deadline import Deadline
 from ...model.settings import Settings
 from ...problem import Problem, copied, with_row_multipliers

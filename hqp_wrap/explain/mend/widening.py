@@ -4,10 +4,10 @@ from contextlib import suppress
 
 import numpy as np
 
+from ...constraints import Constraints
 from ...linalg import kkt
 from ...linalg import matrices as mx
 from ...linalg.matrices import Mask, Vector
-from ...model.constraints import Constraints
 from .freedom import Freedom
 
 _FRACTIONS = (1e-9, 1e-7, 1e-5)  # of each move, in turn

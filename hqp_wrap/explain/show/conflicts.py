@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...constraints import Constraints, Member
 from ...linalg.matrices import Indices, Vector
-from ...model.constraints import Constraints, Member
 from ...problem import Problem, has_integers
 from .families import Family, families, titles
 from .inequalities import describe

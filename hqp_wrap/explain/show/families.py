@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...constraints import Constraints
 from ...linalg.matrices import Indices, Vector
-from ...model.constraints import Constraints
 
 _BRACKETS = re.compile(r"(\[[^\[\]]*\]|\([^()]*\))")
 # A number is an index if it ends the name, or stands between separators. That in pa120_c is not.

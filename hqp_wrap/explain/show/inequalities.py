@@ -2,7 +2,7 @@
 
 from itertools import accumulate
 
-from ...model.constraints import Constraints
+from ...constraints import Constraints
 
 _MOST_TERMS, _MOST_LETTERS = 8, 90
 

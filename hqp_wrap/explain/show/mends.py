@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...model.constraints import Constraints, Member
+from ...constraints import Constraints, Member
 from .conflicts import size_of
 from .families import Family, families
 from .inequalities import describe, number_text

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._version import __version__
-from ...model.constraints import Constraints
+from ...constraints import Constraints
 from ...problem import Problem
 from ..conflict.finding import Conflict
 from ..mend.relaxation import Relaxation

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..errors import ProblemError
-from ..lazy import lazy
-from ..linalg import matrices as mx
-from ..linalg.matrices import Mask, Matrix, Vector
-from ..result import Certificate, Result
-from .name_index import NameIndex
-from .written import Written
+from .errors import ProblemError
+from .lazy import lazy
+from .linalg import matrices as mx
+from .linalg.matrices import Mask, Matrix, Vector
+from .model.name_index import NameIndex
+from .model.written import Written
+from .result import Certificate, Result
 
 if TYPE_CHECKING:
-    from ..problem import Problem
+    from .problem import Problem
 
 Index: TypeAlias = int | np.integer[Any]
 KINDS = ("A", "G", "lb", "ub")
@@ -64,6 +64,14 @@ class Constraints:
         problem, ones = self.problem, np.ones(self.problem.q.size)
         bounds = [mx.diagonal(-ones, dense=False), mx.diagonal(ones, dense=False)]
         return mx.stack([mx.to_sparse(problem.A), mx.to_sparse(problem.G), *bounds]).tocsr()
+
+    def rows(self, numbers: mx.Indices) -> Matrix:
+        """Those of `matrix`, stored as the problem's own are."""
+        problem = self.problem
+        if not mx.is_dense(problem.G) or problem.q.size > mx.SMALL:
+            return self.matrix[numbers].tocsc()
+        one = np.eye(problem.q.size)
+        return np.concatenate((problem.A, problem.G, -one, one))[numbers]
 
     @lazy
     def columns(self) -> Matrix:
@@ -154,7 +162,7 @@ class Constraints:
             lower[j] = upper[j] = 1 / (problem.lb[j] - problem.ub[j])
             return weights
         y[:], z[:] = certificate.y, certificate.z
-        terms = mx.absolute(problem.A).T @ np.abs(y) + mx.absolute(problem.G).T @ z
+        terms = np.abs(y) @ mx.absolute(problem.A) + z @ mx.absolute(problem.G)
         z_box = certificate.z_box * (np.abs(certificate.z_box) > _ROUNDING * terms)
         lower[:], upper[:] = np.maximum(-z_box, 0.0), np.maximum(z_box, 0.0)
         return weights
