@@ -43,8 +43,8 @@ def simulate() -> list[tuple[float, float, str]]:
         solver.update(**data_at(state))
         result = plan = solver.solve()
         if result.status == "infeasible":
-            # The motor's limits are physical. The wall is moved back as little as possible.
-            mend = solver.relax(soft="wall_*", norm=2)
+            # The motor's limits are physical. The wall gives way, at a price.
+            mend = solver.relax(soft="wall_*", norm=2, penalty=1e4, time_limit=STEP)
             plan = mend.result
             proof = "a new" if result.attempts else "a saved"
             print(f"step {step}: infeasible by {proof} certificate; mended with {mend.message}")

@@ -10,6 +10,7 @@ from .errors import ProblemError, ReadWarning
 from .explain.applying import apply
 from .explain.conflict.finding import conflict, conflicts
 from .explain.mend.relaxation import relax
+from .explain.mend.ways import mends
 from .explain.proofs import write_proof
 from .explain.verification import verify
 from .files import read
@@ -34,6 +35,7 @@ __all__ = [
     "conflict",
     "conflicts",
     "homogenize",
+    "mends",
     "read",
     "relax",
     "solve",

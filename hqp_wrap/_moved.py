@@ -13,12 +13,12 @@ from .polish import exact
 for old, module in {
     "compare": batch,
     "compare.comparison": comparison,
-    "constraints": constraints,
     "explain.audit": verification,
     "explain.conflicts": finding,
     "explain.exact": exact,
     "explain.finding": finding,
     "explain.relaxation": relaxation,
+    "model.constraints": constraints,
     "proof": exact,
     "proof.exact": exact,
     "two_sided": two_sided,

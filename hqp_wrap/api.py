@@ -118,13 +118,19 @@ class Solver:
         norm: int = 1,
         priorities: Sequence[Any] | None = None,
         groups: Mapping[str, Any] | None = None,
+        scale: Mapping[str, Any] | None = None,
+        penalty: float | None = None,
+        time_limit: float | None = None,
     ) -> Relaxation:
-        """What `relax(solver.problem, ...)` gives, on kept workspaces. The problem stays."""
-        deadline = Deadline(self._session.settings.time_limit)
+        """What `relax(solver.problem, ...)` gives, on kept workspaces. The problem stays.
+
+        `time_limit` stands in for the Solver's own.
+        """
+        settings = self._session.settings if time_limit is None else Settings(time_limit=time_limit)
+        deadline = Deadline(settings.time_limit)
         self._mender = self._mender or mender_for(self._session)
-        return relaxation(
-            self._mender, Wishes(soft, weights, norm, priorities, hard, groups), deadline
-        )
+        wishes = Wishes(soft, weights, norm, priorities, hard, groups, scale, penalty)
+        return relaxation(self._mender, wishes, deadline)
 
 
 def homogenize(

@@ -6,7 +6,7 @@ The order is: the rows of A, the rows of G, the lower bounds, the upper bounds.
 from bisect import bisect_right
 from collections.abc import Collection, Iterable, Iterator
 from copy import copy
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,10 +16,8 @@ from .linalg import matrices as mx
 from .linalg.matrices import Mask, Matrix, Vector
 from .model.name_index import NameIndex
 from .model.written import Written
+from .problem import Problem, has_integers
 from .result import Certificate, Result
-
-if TYPE_CHECKING:
-    from .problem import Problem
 
 Index: TypeAlias = int | np.integer[Any]
 KINDS = ("A", "G", "lb", "ub")
@@ -48,7 +46,7 @@ class Member(Sourced, _Member):
 
 
 class Constraints:
-    def __init__(self, problem: "Problem", earlier: "Constraints | None" = None) -> None:
+    def __init__(self, problem: Problem, earlier: "Constraints | None" = None) -> None:
         """`earlier` lends what it has worked out, if it has the same matrices and names."""
         self.problem, self.first_bound = problem, problem.b.size + problem.h.size
         self.sides = np.concatenate([problem.b, problem.h, -problem.lb, problem.ub])
@@ -124,7 +122,8 @@ class Constraints:
         chosen[self._halves(rows)] = True
         return chosen
 
-    def number(self, member: Member) -> int:
+    def number(self, member: Any) -> int:
+        """Of a Member or a Change."""
         return int(self._starts[KINDS.index(member.kind)]) + member.index
 
     def variable_name(self, j: Index) -> str:
@@ -170,7 +169,7 @@ class Constraints:
     def weights_in(self, result: Result) -> Vector | None:
         return None if result.certificate is None else self.weights(result.certificate)
 
-    def subproblem(self, kept: Mask) -> "Problem":
+    def subproblem(self, kept: Mask) -> Problem:
         """The kept constraints under their names, with all the variables and no objective."""
         problem, n = self.problem, self.problem.q.size
         in_A, in_G, lower, upper = self.split(kept & self.exists)
@@ -225,7 +224,7 @@ class Constraints:
             kind, indices = selection
             try:
                 part = self.split(np.arange(self.sides.size))[KINDS.index(kind)]
-                return np.ravel(part[[*indices] if isinstance(indices, Iterable) else indices])
+                return np.ravel(part[[*indices] if _is_several(indices) else indices])
             except IndexError as error:
                 raise ProblemError(f"{argument}: {selection!r} is out of range") from error
         if isinstance(selection, Collection | Iterator) and not _is_a_tools(selection):
@@ -246,6 +245,15 @@ class Constraints:
         if found := self._index.matching(text):
             return found
         raise ProblemError(f"{argument}: no constraint or variable is named {text!r}")
+
+    @lazy
+    def of_binaries(self) -> Mask:
+        """Their bounds, which are a part of what they are."""
+        problem, chosen = self.problem, np.zeros(self.sides.size, dtype=bool)
+        if has_integers(problem):
+            for bounds in self.split(chosen)[2:]:
+                bounds |= problem.integers & (problem.lb >= 0) & (problem.ub <= 1)
+        return chosen
 
     @lazy
     def on_one_variable(self) -> Mask:
@@ -284,7 +292,11 @@ class Constraints:
 def _is_a_tools(item: Any) -> bool:
     """Its objects can be iterated over, but not to any purpose."""
     packages = {kind.__module__.partition(".")[0] for kind in type(item).__mro__}
-    return not packages.isdisjoint(("pyomo", "cvxpy", "pulp", "linopy", "highspy"))
+    return not packages.isdisjoint(("pyomo", "cvxpy", "pulp", "linopy", "highspy", "casadi"))
+
+
+def _is_several(indices: Any) -> bool:
+    return isinstance(indices, Iterable) and not isinstance(indices, np.ndarray)
 
 
 def _shown(item: Any) -> str:

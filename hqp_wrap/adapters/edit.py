@@ -1,6 +1,6 @@
 """What `apply` puts into a model, in the rows and variables that its adapter made of it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,15 +21,18 @@ class Solved(NamedTuple):
 class Edit(NamedTuple):
     """How far the rows' lower and upper sides and the bounds move, and the parameters' values.
 
-    Each setting is a parameter, a place among its elements, and the new value.
+    Each setting is a parameter, a place among its elements, that one's name, and the new value.
+    A writer calls `confirm` with the model once its limits are in, and before its solution is.
     """
 
     lower: Vector
     upper: Vector
     lb: Vector
     ub: Vector
-    settings: Sequence[tuple[Any, int, float]]
+    settings: Sequence[tuple[Any, int, str, float]]
     solved: Solved | None
+    confirm: Callable[[Any], None]
+    point: Vector | None  # that meets the new limits
 
     @property
     def rows(self) -> list[int]:

@@ -26,7 +26,7 @@ def convert(model: Any, linear_part: bool = False) -> Problem:
         ):
             raise ProblemError(f"the parameter {parameter.name()} has no value")
     constraints, labels, set_aside = [], [], []
-    for k, constraint in enumerate(model.constraints):
+    for k, constraint in distinct(model).items():
         label = getattr(constraint, "label", None) or f"constraints[{k}]"
         if not (fault := _fault(constraint)):
             constraints.append(constraint)
@@ -71,6 +71,12 @@ def convert(model: Any, linear_part: bool = False) -> Problem:
         origin,
         set_aside,
     )
+
+
+def distinct(model: Any) -> dict[int, Any]:
+    """The constraints by their places. One that is listed twice counts once."""
+    first = {c.id: k for k, c in reversed(list(enumerate(model.constraints)))}
+    return {k: c for k, c in enumerate(model.constraints) if first[c.id] == k}
 
 
 def cost_of(model: Any) -> Any:

@@ -8,10 +8,12 @@ import numpy as np
 import pyomo.environ as pyo
 import scipy.sparse as sp
 from pyomo.core.base.component_namer import index_repr
+from pyomo.core.expr import identify_variables
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.repn import generate_standard_repn
 
 from ..errors import ProblemError
+from ..model.origin import Fixed
 from ..problem import Problem
 from .assembly import Columns, Objective, Rows, assembled, bounds_of, by_identity, warn
 from .pyomo_parameters import parameters
@@ -38,6 +40,9 @@ class _Terms:
     def __init__(self, variables: list[Any]) -> None:
         self.variables, self._column_of = variables, {id(v): j for j, v in enumerate(variables)}
         self.columns, self.values = list[int](), list[float]()
+        self.frozen: set[int] = (
+            set()
+        )  # fixed ones that became numbers, so that no mend may move them
         self.products: list[tuple[int, int, float]] = []
 
     def add(self, expression: Any, factor: float, owner: Any) -> float:
@@ -63,6 +68,9 @@ class _Terms:
             for number, rest in (expression.args, expression.args[::-1]):
                 if type(number) in _NUMBERS or not pyo.is_potentially_variable(number):
                     return self.add(rest, factor * pyo.value(number), owner)
+        if kind is nodes.DivisionExpression and not pyo.is_potentially_variable(expression.args[1]):
+            return self.add(expression.args[0], factor / pyo.value(expression.args[1]), owner)
+        self.frozen.update(self._column(v) for v in identify_variables(expression) if v.fixed)
         form = generate_standard_repn(expression, quadratic=True)
         if form.nonlinear_expr is not None or (
             form.quadratic_vars and owner.ctype is not pyo.Objective
@@ -123,7 +131,9 @@ def convert(model: Any, linear_part: bool = False) -> Problem:
     is_used = np.bincount(np.concatenate([columns, first, second]).astype(int), minlength=n) > 0
     maximize = bool(goals) and goals[0].sense == pyo.maximize
     C = sp.csr_matrix((values[:end], columns[:end], starts), (len(rows), n))
+    fixed = {j: Fixed(v.is_integer(), v.is_binary()) for j, v in enumerate(variables) if v.fixed}
     origin = by_identity(rows, variables, _parts)
+    origin = origin._replace(fixed=fixed, auxiliary_variables=sorted(terms.frozen))
     return assembled(
         Objective(half + half.T, np.bincount(columns[end:], values[end:], n), constant, maximize),
         Rows(list(_names(rows)), C, *np.array(sides, dtype=float).reshape(-1, 2).T),

@@ -13,13 +13,13 @@ from ..model.origin import Origin
 from ..problem import Problem
 from .cvxpy_compiling import Compiled, reads_at_least, stored_places
 from .edit import Edit, Solved
-from .from_cvxpy import SIGNED, cost_of, flips_of, limits_of
+from .from_cvxpy import SIGNED, cost_of, distinct, flips_of, limits_of
 
 
 def write(model: Any, problem: Problem, origin: Origin, edit: Edit, undo: ExitStack) -> Any:
     ours = {parameter.id: parameter for parameter in model.parameters()}
     values: dict[int, Vector] = {}
-    for parameter, place, value in edit.settings:
+    for parameter, place, _, value in edit.settings:
         if parameter.id not in ours:
             raise ProblemError(f"the model has no parameter {parameter.name()}")
         if parameter.id not in values:
@@ -33,9 +33,10 @@ def write(model: Any, problem: Problem, origin: Origin, edit: Edit, undo: ExitSt
     if edit.rows or edit.variables:
         replaced, bound_rows = _with_new_bounds(origin, edit)
         moves = _by_source(origin.row, edit.sides, skip=set(origin.auxiliary_rows))
-        constraints = [_moved(c, moves.get(id(c)), replaced) for c in model.constraints]
+        constraints = [_moved(c, moves.get(id(c)), replaced) for c in distinct(model).values()]
         goal = model.objective.tree_copy(replaced) if replaced else model.objective
         mended = cvxpy.Problem(goal, constraints + bound_rows)
+    edit.confirm(mended)
     if edit.solved and model.variables():
         _write_solution(mended, edit.solved._replace(row_duals=None) if bound_rows else edit.solved)
         for variable in model.variables():
@@ -95,15 +96,19 @@ def _moved(constraint: Any, moves: Vector | None, replaced: dict[int, Any]) -> A
 
 
 def _write_solution(model: Any, solved: Solved) -> None:
-    compiled = Compiled(cost_of(model), model.constraints)
+    constraints = list(distinct(model).values())
+    compiled = Compiled(cost_of(model), constraints)
     sign = -1.0 if isinstance(model.objective, cvxpy.Maximize) else 1.0
     found = SimpleNamespace(
         objective=sign * solved.objective - compiled.constant, x=solved.x, y=None
     )
     if solved.row_duals is not None:
-        multipliers = 0.0 - sign * solved.row_duals * flips_of(compiled, model.constraints)
+        multipliers = 0.0 - sign * solved.row_duals * flips_of(compiled, constraints)
         found.y, found.z = np.split(multipliers, [compiled.blocks.b.size])
     solution = compiled.solution(found)
     solution.opt_val = solved.objective
     solution.status = cvxpy.OPTIMAL if solved.is_optimal else cvxpy.OPTIMAL_INACCURATE
+    for constraint in constraints:  # `unpack` leaves those of an earlier solve
+        for dual in constraint.dual_variables:
+            dual.save_value(None)
     model.unpack(solution)

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import ProblemError
 from ..model.origin import Origin
 from ..problem import Problem
-from .edit import Edit
+from .edit import Edit, Solved
 
 
 def write(model: Any, problem: Problem, origin: Origin, edit: Edit, undo: ExitStack) -> Any:
@@ -26,7 +26,9 @@ def write(model: Any, problem: Problem, origin: Origin, edit: Edit, undo: ExitSt
     new = {name: np.array(getattr(lp, name)) + by for name, by in moves.items()}
     if not is_solver:
         for name, values in new.items():
+            undo.callback(setattr, lp, name, getattr(lp, name))
             setattr(lp, name, values)
+        edit.confirm(model)
         return model
     for change, kind, places in (
         (model.changeRowBounds, "row", edit.rows),
@@ -36,14 +38,24 @@ def write(model: Any, problem: Problem, origin: Origin, edit: Edit, undo: ExitSt
         for k in places:
             undo.callback(change, k, low[k], high[k])
             _check(change(k, new[f"{kind}_lower_"][k], new[f"{kind}_upper_"][k]))
-    if (solved := edit.solved) is not None and lp.num_col_:
-        solution = highspy.HighsSolution()
-        solution.col_value, solution.value_valid = solved.x, True
-        if solved.row_duals is not None:
-            solution.row_dual, solution.col_dual = solved.row_duals, solved.reduced_costs
-            solution.dual_valid = True
-        _check(model.setSolution(solution))
+    edit.confirm(model)
+    if edit.solved is not None and lp.num_col_:
+        _write_solution(model, edit.solved)
     return model
+
+
+def _write_solution(model: Any, solved: Solved) -> None:
+    """HiGHS works the reduced costs out anew. Where it gets them wrong, it is given no duals."""
+    solution = highspy.HighsSolution()
+    solution.col_value, solution.value_valid = solved.x, True
+    if solved.row_duals is not None and solved.reduced_costs is not None:
+        solution.row_dual, solution.col_dual = solved.row_duals, solved.reduced_costs
+        solution.dual_valid = True
+        _check(model.setSolution(solution))
+        if np.allclose(model.getSolution().col_dual, solved.reduced_costs, 1e-6, 1e-7):
+            return
+        solution.row_dual, solution.col_dual, solution.dual_valid = [], [], False
+    _check(model.setSolution(solution))
 
 
 def _check(status: Any) -> None:

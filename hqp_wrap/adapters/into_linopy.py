@@ -26,6 +26,7 @@ def write(model: Any, problem: Problem, origin: Origin, edit: Edit, undo: ExitSt
         for side, by in (("lower", edit.lb[span]), ("upper", edit.ub[span])):
             if by.any():
                 _move(model.variables[name], side, present, by, undo)
+    edit.confirm(model)
     if (solved := edit.solved) is None:
         return model
     model.status = "ok"
@@ -33,11 +34,12 @@ def write(model: Any, problem: Problem, origin: Origin, edit: Edit, undo: ExitSt
     model.objective._value = solved.objective
     for name, present, span in variables:
         model.variables[name].solution = _shaped(model.variables[name], present, solved.x[span])
-    for name, present, span in rows if solved.row_duals is not None else ():
-        assert solved.row_duals is not None
-        model.constraints[name].dual = _shaped(
-            model.constraints[name], present, solved.row_duals[span]
-        )
+    for name, present, span in rows:
+        constraint = model.constraints[name]
+        if solved.row_duals is not None:
+            constraint.dual = _shaped(constraint, present, solved.row_duals[span])
+        elif "dual" in constraint.data:  # from an earlier solve
+            constraint.dual = _shaped(constraint, present, np.nan)
     return model
 
 

@@ -21,6 +21,7 @@ def write(model: Any, problem: Problem, origin: Origin, edit: Edit, undo: ExitSt
     for j in edit.variables:
         put(origin.variable(j), "lowBound", finite(problem.lb[j] + edit.lb[j]))
         put(origin.variable(j), "upBound", finite(problem.ub[j] + edit.ub[j]))
+    edit.confirm(model)
     if (solved := edit.solved) is None:
         return model
     for j, value in enumerate(solved.x.tolist()):

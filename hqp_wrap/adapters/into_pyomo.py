@@ -3,6 +3,7 @@
 from contextlib import ExitStack
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from ..model.origin import Origin
@@ -14,19 +15,21 @@ _WHOLE_WITHIN = 1e-9
 
 
 def write(model: Any, problem: Problem, origin: Origin, edit: Edit, undo: ExitStack) -> Any:
-    elements: dict[int, list[Any]] = {}
-    for parameter, place, value in edit.settings:
+    elements: dict[int, dict[str, Any]] = {}
+    for parameter, _, name, value in edit.settings:
         if id(parameter) not in elements:  # the mend may have been made on a clone
-            elements[id(parameter)] = elements_of(model.model().find_component(parameter))
-        element = elements[id(parameter)][place]
+            found = elements_of(model.model().find_component(parameter))
+            elements[id(parameter)] = {element.name: element for element in found}
+        element = elements[id(parameter)][name]  # reading a default adds one, so places shift
         undo.callback(element.set_value, element.value)
         element.set_value(round(value) if abs(value - round(value)) < _WHOLE_WITHIN else value)
     for i in edit.rows:
         _move_row(origin.row(i), edit.lower.item(i), edit.upper.item(i), undo)
     for j in edit.variables:
         _move_bounds(origin.variable(j), problem, j, edit, undo)
+    edit.confirm(model)
     if edit.solved:
-        _write_solution(model, origin, edit.solved, undo)
+        _write_solution(model, problem, origin, edit.solved, undo)
     return model
 
 
@@ -44,6 +47,10 @@ def _move_bounds(variable: Any, problem: Problem, j: int, edit: Edit, undo: Exit
     """A domain such as NonNegativeReals is a bound too, so it may have to give way."""
     old_low, old_high = variable.bounds
     low, high = problem.lb.item(j) + edit.lb.item(j), problem.ub.item(j) + edit.ub.item(j)
+    if variable.fixed and edit.point is not None:
+        low = high = edit.point.item(j)
+    elif variable.fixed:
+        low = high = low if edit.lb[j] else high
     for name in ("domain", "lower", "upper"):
         undo.callback(setattr, variable, name, getattr(variable, name))
     least, most = variable.domain.bounds()
@@ -52,18 +59,29 @@ def _move_bounds(variable: Any, problem: Problem, j: int, edit: Edit, undo: Exit
         variable.domain = pyo.Reals if variable.is_continuous() else pyo.Integers
         variable.lower, variable.upper = kept
     # A fixed variable is moved by its value, and keeps any bound that still has room for it.
-    if edit.lb[j] and not (variable.fixed and (old_low is None or old_low <= low)):
-        variable.lower = low
-    if edit.ub[j] and not (variable.fixed and (old_high is None or old_high >= high)):
-        variable.upper = high
     if variable.fixed:
         undo.callback(variable.set_value, variable.value, skip_validation=True)
-        variable.set_value(low if edit.lb[j] else high, skip_validation=True)
+        variable.set_value(low, skip_validation=True)
+        moves_low, moves_high = (
+            old_low is not None and low < old_low,
+            old_high is not None and high > old_high,
+        )
+    else:
+        moves_low, moves_high = bool(edit.lb[j]), bool(edit.ub[j])
+    if moves_low:
+        variable.lower = low
+    if moves_high:
+        variable.upper = high
 
 
-def _write_solution(model: Any, origin: Origin, solved: Solved, undo: ExitStack) -> None:
+def _write_solution(
+    model: Any, problem: Problem, origin: Origin, solved: Solved, undo: ExitStack
+) -> None:
+    """As in Pyomo's own solve, a variable that nothing uses keeps its value."""
+    uses = sum(np.ravel(abs(M).sum(axis=0)) for M in (problem.P, problem.G, problem.A))
+    is_used = (uses > 0) | (problem.q != 0)
     for j, value in enumerate(solved.x.tolist()):
-        if (variable := origin.variable(j)) is not None and not variable.fixed:
+        if (variable := origin.variable(j)) is not None and is_used[j] and not variable.fixed:
             undo.callback(variable.set_value, variable.value, skip_validation=True)
             variable.set_value(value, skip_validation=True)
     places = {"dual": (origin.row, solved.row_duals), "rc": (origin.variable, solved.reduced_costs)}

@@ -48,8 +48,9 @@ def parameters(
         raise ProblemError(f"{item.name} enters no constraint and no bound")
     places, columns, values = zip(*entries, strict=True)
     effects = sp.csc_matrix((values, (places, columns)), (2 * (m + n), slopes.values.size))
+    is_whole = (item.parent_component().domain.get_interval() or (0, 0, 0))[2] == 1
     names = [element.name for element in elements_of(item)]
-    return Parameters(item, names, slopes.values, slopes.least, slopes.most, effects)
+    return Parameters(item, names, slopes.values, slopes.least, slopes.most, effects, is_whole)
 
 
 class _Slopes:

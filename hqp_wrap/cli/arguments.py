@@ -36,7 +36,7 @@ def parser() -> argparse.ArgumentParser:
     add = command("solve", summary, _model, _solving, _embedding, _json, _proof, epilog=_EXIT_CODES)
     add("--out", type=Path, metavar="FILE", help="save the answer as JSON, for hqp verify")
 
-    summary = "show the constraints that conflict, and the smallest mend"
+    summary = "show the constraints that conflict, and the ways to mend them"
     add = command("explain", summary, _model, _solving, _json, _proof, epilog=_EXIT_CODES)
     add("--write", type=Path, metavar="FILE", help="save the first conflict as a .lp or .mps model")
     add("--given", action="append", metavar="NAME", help="never blame or mend these (* matches)")
@@ -51,6 +51,8 @@ def parser() -> argparse.ArgumentParser:
     add("--hard", action="append", metavar="SELECTION", help=text)
     text = "relative divides each change by its limit; or SELECTION=WEIGHT, repeatable"
     add("--weights", action="append", type=_weight, metavar="W", help=text)
+    text = "mend by one factor on these limits, as a slip of units needs; repeatable"
+    add("--scale", action="append", metavar="SELECTION", help=text)
     add("--report", type=Path, metavar="FILE.html", help="write it all as one offline page")
     add("--no-mend", action="store_true", help="stop after the conflicts")
     add("--all", action="store_true", help="list a long conflict in full")

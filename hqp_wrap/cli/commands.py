@@ -61,7 +61,9 @@ def explain(arguments: Namespace) -> int:
     if arguments.write and not arguments.json:
         print(f"\nWrote {arguments.write}" if found.problem else "No conflict was written.")
     if arguments.report:
-        page = report.page(problem, found, explanation.conflicts, explanation.mends)
+        page = report.page(
+            problem, found, explanation.conflicts, explanation.ways, dict(explanation.mends)
+        )
         write_whole(arguments.report, page)
         _say(f"Wrote {arguments.report}", arguments)
     if arguments.proof:

@@ -5,17 +5,21 @@ from argparse import Namespace
 from itertools import islice
 from typing import Any
 
-from ..constraints import Constraints, Member
+from ..constraints import Constraints
+from ..engine.nonconvexity import examined
 from ..errors import ProblemError
 from ..explain.conflict.finding import Conflict, Finder
 from ..explain.conflict.shrinking import Proved
 from ..explain.mend.freedom import RELATIVE, Movers, Wishes
+from ..explain.mend.mending import Mender
 from ..explain.mend.relaxation import Relaxation, mender_for, relaxation
+from ..explain.mend.ways import ways
 from ..explain.show import conflicts as display
 from ..explain.show import tables
-from ..explain.show.mends import of_mend, visible_changes
+from ..explain.show.mends import LEAST, of_mend, of_way, visible_changes
 from ..integer.session import session_for
 from ..integer.shrinking import Core
+from ..linalg import matrices as mx
 from ..model.deadline import Deadline
 from ..model.settings import Settings
 from ..problem import Problem, changed
@@ -24,10 +28,8 @@ from .explanation_json import conflict_to_json, mend_to_json
 from .output import Progress, print_parts
 
 FORMAT, VERSION = "hqp-wrap explanation", 1
-LEAST, KEEPING_SIGNS = (
-    "Smallest mend of the whole model",
-    "Smallest mend that takes no variable across zero",
-)
+KEEPING_SIGNS = "Smallest mend that takes no variable across zero"
+_WAYS_SHARE, _IN_BRIEF = 0.6, 6  # of the time that is then left; and lines
 _CONFLICT_SHARE = 0.6  # of the time; the search for a conflict would leave none for the mend
 _HINT = "--all or --report lists them"
 
@@ -39,6 +41,7 @@ class Explanation:
         self._wishes = _wishes(self._constraints, arguments)
         self._most = sys.maxsize if arguments.all else tables.MOST_LINES
         self.conflicts: list[Conflict] = []
+        self.ways: list[Relaxation] = []
         self.mends: dict[str, Relaxation] = {}
         self.ending: Conflict | None = None  # what the search said after the last conflict
         self.interrupted = self._is_announced = False
@@ -55,18 +58,14 @@ class Explanation:
         finder.on_progress = self._on_progress
         self._progress.show("deciding")
         try:
-            limit = deadline
-            if deadline.limited and not arguments.no_mend:
-                limit = Deadline(_CONFLICT_SHARE * deadline.remaining, interruptible=True)
+            limit = deadline if arguments.no_mend else deadline.share(_CONFLICT_SHARE)
             for found in islice(finder.each(limit), arguments.conflicts):
                 self._add(found)
             is_open = self.conflicts and self.conflicts[-1].status == "undecided"
             if len(self.conflicts) != arguments.conflicts and not (self.ending or is_open):
                 self._add(finder.feasible())
             if self.conflicts and not arguments.no_mend:
-                self._mend(LEAST, self._wishes, deadline)
-                if self._crosses_zero(self.mends[LEAST]):
-                    self._mend(KEEPING_SIGNS, self._wishes._replace(keep_signs=True), deadline)
+                self._mend_all(deadline)
         except KeyboardInterrupt:
             self.interrupted = True
             if unfinished := finder.so_far("the search was interrupted"):
@@ -85,6 +84,7 @@ class Explanation:
             "rest": self.ending and self.ending.status,
             "integers_relaxed": self._problem._written.is_relaxed,
             "interrupted": self.interrupted,
+            "mends": [mend_to_json(constraints, way) for way in self.ways],
             "mend": mend_to_json(constraints, self.mends.get(LEAST)),
             "mend_keeping_signs": mend_to_json(constraints, self.mends.get(KEEPING_SIGNS)),
         }
@@ -112,27 +112,45 @@ class Explanation:
             reason = f" ({found.message})" if found.status == "undecided" else ""
             self._say("", f"Without the rows above, the rest is {found.status}{reason}.")
 
-    def _mend(self, title: str, wishes: Wishes, deadline: Deadline) -> None:
-        """If the objective is refused as nonconvex, the change is found without it."""
-        self._progress.show("looking for the smallest mend")
-        problem = self._problem
+    def _mend_all(self, deadline: Deadline) -> None:
+        """If the objective is not convex, the changes are found without it."""
+        problem, wishes = self._problem, self._wishes
         try:
-            mend = relaxation(mender_for(session_for(problem, self._settings)), wishes, deadline)
+            examined(problem.P, problem.A, problem._written.precision)
         except ProblemError:
-            flat = changed(problem, P=0 * problem.P, q=0 * problem.q)
-            mend = relaxation(mender_for(session_for(flat, self._settings)), wishes, deadline)
-            if mend.problem is not None:
-                mend.result = Result(Status.UNDECIDED, "the objective is not convex")
-        self.mends[title] = mend
-        parts = of_mend(mend, self._most, _HINT, title)
+            problem = changed(problem, P=0 * problem.P, q=0 * problem.q)
+        mender = mender_for(session_for(problem, self._settings))
+        self._progress.show("looking for ways to mend it")
+        for way in (
+            ()
+            if wishes.scale
+            else ways(mender, self.conflicts[0], wishes, deadline.share(_WAYS_SHARE))
+        ):
+            heading = () if self.ways else ("", "Each of these mends it alone:")
+            self.ways.append(self._of_the_model(way))
+            self._say(*heading, of_way(way))
+        self._mend(mender, LEAST, wishes, deadline)
+        if self._crosses_zero(self.mends[LEAST]):
+            self._mend(mender, KEEPING_SIGNS, wishes._replace(keep_signs=True), deadline)
+
+    def _mend(self, mender: Mender, title: str, wishes: Wishes, deadline: Deadline) -> None:
+        self._progress.show("looking for the smallest mend")
+        mend = self.mends[title] = self._of_the_model(relaxation(mender, wishes, deadline))
+        most = _IN_BRIEF if self.ways and not self._arguments.all else self._most
+        parts = of_mend(mend, most, _HINT, None if title == LEAST else title)
         if title == KEEPING_SIGNS and mend.problem is None:
             parts = [f"No mend keeps every variable on its side of zero: {mend.message}."]
         self._say("", *parts)
 
+    def _of_the_model(self, mend: Relaxation) -> Relaxation:
+        if mend.problem is not None and not mx.equal(mend.problem.P, self._problem.P):
+            mend.result = Result(Status.UNDECIDED, "the objective is not convex")
+        return mend
+
     def _crosses_zero(self, mend: Relaxation) -> bool:
         constraints = self._constraints
         for change in visible_changes(mend):
-            k = constraints.number(Member(*change[:3]))
+            k = constraints.number(change)
             side, by = constraints.sides[k], abs(change.new - change.old)
             if constraints.on_one_variable[k] and side <= 0 and by > -side * (1 + 1e-6):
                 return True
@@ -150,8 +168,11 @@ def _wishes(constraints: Constraints, arguments: Namespace) -> Wishes:
     if RELATIVE in given and given[1:]:
         raise ProblemError("--weights relative cannot be combined with other weights")
     hard = [*(arguments.hard or ()), *(arguments.given or ())]
-    for flag in ("soft", "hard", "given"):
+    for flag in ("soft", "hard", "given", "scale"):
         constraints.selected(getattr(arguments, flag) or [], f"--{flag}")
-    wishes = Wishes(arguments.soft, RELATIVE if RELATIVE in given else dict(given), hard=hard)
+    scale = {selection: selection for selection in arguments.scale or ()}
+    wishes = Wishes(
+        arguments.soft, RELATIVE if RELATIVE in given else dict(given), hard=hard, scale=scale
+    )
     Movers(constraints, wishes).freedom()
     return wishes

@@ -47,6 +47,8 @@ def mend_to_json(constraints: Constraints, mend: Relaxation | None) -> dict[str,
     ]
     return {
         "message": mend.message,
+        "family": mend.family,
+        "factors": mend.factors,
         "distance": mend.distance,
         "changes": changes,
         "families": [_family(constraints, f) for f in mend_families(constraints, mend.changes)],

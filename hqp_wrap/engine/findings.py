@@ -218,7 +218,7 @@ def may_be_blunt(problem: Prepared, point: Point, tol: float) -> bool:
 
 
 def is_surely_feasible(data: check.Data, point: Measured, tol: float) -> bool:
-    """Whether each row is met firmly, or as well as doubles allow. More work would not help them."""
+    """Whether each row is met firmly, or as well as doubles allow."""
     x, m, firm = point.point.x, data.b.size, check.firm_tol(tol)
     excess, terms = data.matrices.rows.dot(x) - data.sides, data.matrices.row_sizes.dot(np.abs(x))
     excess[:m], excess[data.open] = np.abs(excess[:m]), 0.0

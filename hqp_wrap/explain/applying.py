@@ -1,6 +1,7 @@
 """Putting a solution or a mend back into the model that it came from."""
 
 from contextlib import ExitStack
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -10,11 +11,12 @@ from .. import check
 from ..adapters import as_problem, tool_of
 from ..adapters.edit import Edit, Solved
 from ..backends.silence import warnings_muted
-from ..constraints import Constraints, Member
+from ..constraints import Constraints
 from ..errors import ProblemError
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
-from ..problem import Problem, to_check
+from ..model.settings import TOL
+from ..problem import Problem, has_integers, to_check
 from ..result import Result, Status
 from .mend.relaxation import Relaxation
 
@@ -39,13 +41,16 @@ def apply(answer: Result | Relaxation, model: Any) -> Any:
     elif isinstance(answer, Result):
         if (solved := _solved(answer, problem)) is None:
             raise ProblemError(f"the result is {answer.status}, so it has no solution to apply")
-        edit = _edit(problem, np.zeros(Constraints(problem).sides.size), [], solved)
+        edit = _edit(problem, np.zeros(Constraints(problem).sides.size), [], solved, solved.x)
     else:
         raise ProblemError(f"expected a Result or a mend, got {type(answer).__name__}")
     writer = import_module(f"..adapters.into_{tool}", __package__)
     with ExitStack() as undo:
         try:
-            changed = writer.write(model, problem, problem._written.origin, edit, undo)
+            with np.errstate(all="ignore"):
+                changed = writer.write(model, problem, problem._written.origin, edit, undo)
+        except ProblemError as error:
+            raise ProblemError(f"nothing was changed, since {error}") from error
         except (ValueError, TypeError, AttributeError, KeyError) as error:
             raise ProblemError(f"nothing was changed, since {tool} refused: {error}") from error
         undo.pop_all()
@@ -67,9 +72,30 @@ def _of_mend(mend: Relaxation, problem: Problem) -> Edit:
         raise ProblemError("the mend is for another model, or this one has changed since")
     if any(setting.source is None for setting in mend._settings):
         raise ProblemError("a mend of parameters cannot be applied once it has been pickled")
-    settings = [(setting.source, setting.place, setting.after) for setting in mend._settings]
+    settings = [
+        (setting.source, setting.place, setting.name, setting.after) for setting in mend._settings
+    ]
     own = moves if mend._own_moves is None else mend._own_moves
-    return _edit(problem, own, settings, _solved(mend.result, mend.problem))
+    solved = _solved(mend.result, mend.problem)
+    edit = _edit(problem, own, settings, solved, solved.x if solved else mend._point)
+    return edit._replace(confirm=partial(_confirm, mend.problem, edit.point, solved))
+
+
+def _confirm(mended: Problem, x: Vector | None, solved: Solved | None, model: Any) -> None:
+    """The changed model is an answer too. It must hold at x as well as the mended problem does."""
+    if x is None:  # the mend is from an earlier release
+        return
+    with warnings_muted():
+        now = as_problem(model)
+    try:
+        check.data.need(now.q.size == x.size, "it has other variables")
+        tol = max(TOL, 2 * check.feasible_point(to_check(mended), x, _FITS))
+        (check.integer_point if has_integers(now) else check.feasible_point)(to_check(now), x, tol)
+        if solved is not None:
+            value = -solved.objective if now.maximize else solved.objective
+            check.stated_objective(to_check(now), x, value, TOL)
+    except check.Refuted as fault:
+        raise ProblemError(f"the mend does not hold in the changed model: {fault}") from None
 
 
 def _moves(mend: Relaxation, problem: Problem) -> Vector:
@@ -77,16 +103,18 @@ def _moves(mend: Relaxation, problem: Problem) -> Vector:
     moves = np.zeros(constraints.sides.size)
     for change in mend.changes:
         sign = -1.0 if change.kind == "lb" else 1.0
-        moves[constraints.number(Member(*change[:3]))] = sign * (change.new - change.old)
+        moves[constraints.number(change)] = sign * (change.new - change.old)
     return moves
 
 
-def _edit(problem: Problem, moves: Vector, settings: list[Any], solved: Solved | None) -> Edit:
+def _edit(
+    problem: Problem, moves: Vector, settings: list[Any], solved: Solved | None, x: Vector | None
+) -> Edit:
     on_b, on_h, on_lb, on_ub = Constraints(problem).split(moves)
     assert problem._written.rows is not None
     sides = problem._written.rows.sides(on_h, on_b)
     lower, upper = (np.where(np.isfinite(side), side, 0.0) for side in sides)
-    return Edit(lower, upper, 0.0 - on_lb, on_ub, settings, solved)
+    return Edit(lower, upper, 0.0 - on_lb, on_ub, settings, solved, lambda _: None, x)
 
 
 def _solved(result: Result, problem: Problem) -> Solved | None:

@@ -1,6 +1,6 @@
 """From an integer problem with no point to a conflict: HiGHS tries deletions, and a tree proves.
 
-The bounds of a variable that stays integer always hold, and are not members.
+Deletions are tried with all of the model's integers. Their bounds always hold, and are not members.
 """
 
 from collections.abc import Callable
@@ -32,11 +32,15 @@ _MOST_DOUBTFUL = 4  # members; each has cost a whole search, and the conflict is
 
 
 class Core(NamedTuple):
-    """Constraints with no integer point: by a checked tree, or by HiGHS's word if there is none."""
+    """Constraints with no integer point: by a checked tree, or by HiGHS's word if there is none.
+
+    `integers` must be whole for that, and the bounds of those and of the others `held` count.
+    """
 
     numbers: Indices
     needed: frozenset[int]
     integers: Indices
+    held: Indices
     tree: Tree | None
 
 
@@ -57,7 +61,8 @@ class Shrinker:
     ) -> None:
         self._constraints, self._units, self._active = constraints, units, active
         self._settings, self._deadline, self._keep = settings, deadline, keep
-        self._kept, self._whole = active, constraints.problem.integers
+        self._kept, self._integers = active, constraints.problem.integers
+        self._whole = self._integers  # those that the proof needs
         self._needed, self._presolve = set[int](), True
         self._is_proved = False  # whether `proof` is for what is now kept
         self._was_narrowed = self._was_irreducible = False
@@ -80,7 +85,7 @@ class Shrinker:
             return self.point is None
         if self._narrow():
             return True
-        if (found := self._has_point(self._kept, self._whole)) is None:
+        if (found := self.has_point(self._kept, self._whole)) is None:
             return self.try_tree(EFFORT)
         return not found
 
@@ -96,8 +101,8 @@ class Shrinker:
             if self._was_misled:
                 self._start_again()
             self._presolve = presolve
-            if self._shrunk() and irreducible and self._drop_integrality():
-                self._shrunk()
+            if self._shrunk() and irreducible:
+                self._drop_integrality()
             if self._is_proved or not self._was_misled:
                 return
 
@@ -138,30 +143,28 @@ class Shrinker:
             return self._live_units()
 
         def has_point(units: list[int]) -> bool | None:
-            rest = self._with_units(units, self._whole)
-            if (found := self._has_point(rest, self._whole)) is False:
-                self._kept, self._is_proved = rest, False
+            if (found := self.has_point(rest := self._with_units(units), self._integers)) is False:
+                self._kept, self._whole, self._is_proved = rest, self._integers, False
             return found
 
         deletion_filter(live, has_point, lambda: self._needed, self._deadline, _MOST_DOUBTFUL)
 
-    def _drop_integrality(self) -> bool:
-        """Whether any could go, with a tree that is little larger. Their bounds become members."""
+    def _drop_integrality(self) -> None:
+        """Of each variable that can do without it, with a tree that is little larger."""
         first, candidates = self.proof, np.flatnonzero(self._whole)
         assert first is not None
         most_leaves = 2 * first.tree.weights.shape[0] + 8
         for j in candidates if 1 < candidates.size <= _FEW_INTEGERS else ():
             before = self._kept, self._whole
-            kept = self._with_units(self._live_units(), self._whole)
+            kept = self._with_units(self._live_units())
             whole = self._whole & (np.arange(self._whole.size) != j)
-            if self._whole[j] and self._has_point(kept, whole, is_brief=True) is False:
+            if self._whole[j] and self.has_point(kept, whole, is_brief=True) is False:
                 self._kept, self._whole, self._is_proved = kept, whole, False
                 if not self.try_tree(SHORT_EFFORT, most_leaves):
                     (self._kept, self._whole), self._is_proved = before, True
                     break
-        return self.proof is not first
 
-    def _has_point(self, kept: Mask, whole: Mask, is_brief: bool = False) -> bool | None:
+    def has_point(self, kept: Mask, whole: Mask, is_brief: bool = False) -> bool | None:
         """True by a checked point, false by HiGHS's word, and None if there is neither."""
         part, settings = Subsystem(self._constraints, kept, whole), self._settings
         deadline = self._deadline
@@ -198,7 +201,7 @@ class Shrinker:
         return in_use
 
     def _members(self) -> Mask:
-        members, is_member = self._kept.copy(), self._in_use() & ~self._whole
+        members, is_member = self._kept.copy(), self._in_use() & ~self._integers
         for bounds in self._constraints.split(members)[2:]:
             bounds &= is_member
         return members
@@ -210,10 +213,10 @@ class Shrinker:
         order = numbers[np.lexsort((usage, numbers >= self._constraints.first_bound))]
         return [unit for unit in dict.fromkeys(self._units[order].tolist()) if unit != GIVEN]
 
-    def _with_units(self, units: list[int], whole: Mask) -> Mask:
+    def _with_units(self, units: list[int]) -> Mask:
         kept = np.isin(self._units, [GIVEN, *units])
         for bounds in self._constraints.split(kept)[2:]:
-            bounds |= whole
+            bounds |= self._integers
         return kept & self._active
 
     def _report(self) -> None:
@@ -221,7 +224,7 @@ class Shrinker:
         is_irreducible = self._is_proved and self._needed.issuperset(self._live_units())
         self._was_irreducible |= is_irreducible
         if is_irreducible == self._was_irreducible and (self._is_proved or self.proof is None):
-            numbers, integers = map(np.flatnonzero, (self._members(), self._whole & self._in_use()))
-            self._keep(
-                Core(numbers, frozenset(self._needed), integers, self.proof and self.proof.tree)
-            )
+            used, tree = self._in_use(), self.proof.tree if self.proof else None
+            masks = self._members(), self._whole & used, self._integers & used
+            numbers, integers, held = map(np.flatnonzero, masks)
+            self._keep(Core(numbers, frozenset(self._needed), integers, held, tree))

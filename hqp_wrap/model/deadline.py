@@ -25,5 +25,8 @@ class Deadline:
         """What is left, as a `time_limit` argument. Solvers take zero for no limit."""
         return max(self.remaining, 1e-9) if self.limited else None
 
+    def share(self, part: float) -> "Deadline":
+        return Deadline(part * self.remaining, self.interruptible) if self.limited else self
+
     def extended(self, seconds: float) -> "Deadline":
         return Deadline(self._end - perf_counter() + seconds) if self.limited else self

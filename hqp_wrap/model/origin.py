@@ -1,6 +1,6 @@
 """The way back from a problem to the objects of the tool that it was modelled in."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..linalg.matrices import Matrix, Vector
@@ -19,6 +19,14 @@ class Parameters(NamedTuple):
     least: Vector
     most: Vector
     effects: Matrix
+    is_whole: bool = False
+
+
+class Fixed(NamedTuple):
+    """A variable that the tool fixes at a value. A mend gives it another value, not a range."""
+
+    is_whole: bool
+    is_binary: bool
 
 
 class Origin(NamedTuple):
@@ -37,3 +45,4 @@ class Origin(NamedTuple):
     auxiliary_rows: Sequence[int] = ()
     auxiliary_variables: Sequence[int] = ()
     text: Callable[[Any], str] | None = None
+    fixed: Mapping[int, Fixed] = {}

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from math import inf
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 from ..errors import ProblemError
@@ -93,6 +93,14 @@ def one_of(argument: str, value: Any, choices: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ProblemError(f"{argument} {value!r} is unknown; choose from {', '.join(choices)}")
     return value
+
+
+def count_or_none(argument: str, value: Any) -> int | None:
+    if value is not None and (
+        isinstance(value, bool) or not isinstance(value, Integral) or value < 0
+    ):
+        raise ProblemError(f"{argument} must be a whole number or None, not {value!r}")
+    return None if value is None else int(value)
 
 
 def positive(argument: str, value: Any, below: float = inf) -> float:

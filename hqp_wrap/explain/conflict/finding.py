@@ -1,7 +1,7 @@
 """Irreducible infeasible subsets of a problem's rows and bounds: one, or one after another."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 
 from ...adapters import as_constraints
 from ...adapters.assembly import listed
-from ...constraints import GIVEN, Constraints, Member
+from ...constraints import GIVEN, Constraints
 from ...engine.subsystem import findings_of
 from ...engine.verdict import rounding_note
 from ...errors import ProblemError
@@ -18,38 +18,20 @@ from ...integer.session import is_slow_to_stop
 from ...integer.shrinking import Core
 from ...linalg.matrices import Indices, Mask
 from ...model.deadline import Deadline
-from ...model.settings import Settings
+from ...model.settings import Settings, count_or_none
 from ...problem import Problem, nameless, with_row_multipliers
-from ...result import Certificate, Tree
 from ...stopping.supervisor import supervised
+from ..answers import Clash
 from ..mend.freedom import NO_GROUP, group_numbers, items_of
 from ..show import conflicts as display
 from ..show import tables
 from .shrinking import Proved, find_conflict
 
+_ALL_GIVEN = "the given constraints conflict by themselves"
 
-@dataclass(eq=False)
-class Conflict:
-    """Constraints that cannot hold together. It prints as a table.
 
-    status: "infeasible"; or "feasible" or "undecided", and then there are no members, unless
-        HiGHS calls them infeasible and no tree has closed.
-    irreducible: removing any one member (or group) was shown to leave the rest feasible.
-    groups: the named groups that take part. given: the given constraints that the proof uses.
-    certificate, or with integers a tree: the proof, for the whole problem.
-    problem: the subproblem that the proof uses, with only the integrality that it needs.
-    """
-
-    status: str
-    message: str
-    members: list[Member] = field(default_factory=list)
-    irreducible: bool = False
-    groups: list[str] = field(default_factory=list)
-    given: list[Member] = field(default_factory=list)
-    certificate: Certificate | None = field(default=None, repr=False)
-    problem: Problem | None = field(default=None, repr=False)
-    _whole: Problem | None = field(default=None, repr=False)
-    tree: Tree | None = field(default=None, repr=False)
+class Conflict(Clash):
+    """Constraints that cannot hold together. It prints as a table."""
 
     def __str__(self) -> str:
         return tables.as_text(display.of_conflict(self))
@@ -93,10 +75,7 @@ def conflicts(
     `time_limit` is for all of them. The other arguments are those of `conflict`.
     """
     checked = Settings(time_limit=time_limit, **settings)
-    if limit is not None and (
-        isinstance(limit, bool) or not isinstance(limit, int | np.integer) or limit < 0
-    ):
-        raise ProblemError(f"limit must be a whole number or None, not {limit!r}")
+    limit = count_or_none("limit", limit)
     finder = Finder(as_constraints(problem), groups, given, checked)
     return islice(finder.each(Deadline(checked.time_limit)), limit)
 
@@ -155,11 +134,12 @@ class Finder:
         live = set(units.tolist()) - {GIVEN}
         found = Conflict("infeasible", "an irreducible conflict", _whole=constraints.problem)
         found.members = constraints.members(proved.numbers[units != GIVEN])
-        found.given = constraints.members(proved.numbers[units == GIVEN])
+        given = proved.numbers[units == GIVEN]
+        found.given = constraints.members(given[~constraints.of_binaries[given]])
         found.groups = [name for k, name in enumerate(self._groups, self._units.size) if k in live]
         found.irreducible = live <= proved.needed
         if not found.members:
-            found.message = "the given constraints conflict by themselves"
+            found.message = _ALL_GIVEN if found.given else "no whole value lies between the bounds"
         elif unsure := len(live - proved.needed):
             found.message = (
                 f"a proved conflict, but {cause}: {unsure} of its parts may be removable"
@@ -189,11 +169,9 @@ class Finder:
         constraints = self._constraints
         kept = np.isin(np.arange(self._units.size), core.numbers)
         for bounds in constraints.split(kept)[2:]:
-            bounds[core.integers] = True
+            bounds[core.held] = True
         found.problem, found.tree = constraints.subproblem(kept), core.tree
         found.problem.integers = np.isin(np.arange(found.problem.q.size), core.integers)
-        if not core.numbers.size:
-            found.message = "no whole value lies between the bounds"
         if core.tree is None:
             found.status, found.irreducible = "undecided", False
             found.message = (
@@ -217,5 +195,5 @@ def _units(constraints: Constraints, groups: dict[str, Any], given: Any) -> Indi
     selection = [
         groups.get(item, item) if isinstance(item, str) else item for item in items_of(given)
     ]
-    units[constraints.selected(selection, "given")] = GIVEN
+    units[constraints.selected(selection, "given")] = units[constraints.of_binaries] = GIVEN
     return units

@@ -52,7 +52,7 @@ def find_conflict(
 ) -> str:
     """Gives `keep` ever smaller proofs. Returns what it could not settle; nothing, if feasible.
 
-    An integer problem's relaxation is tried first. Its conflict needs no integrality at all.
+    An integer problem's relaxation is tried first. Its conflict is then tried with the integers.
     """
     constraints = Constraints(problem)
     subsystem = Subsystem(constraints, active)
@@ -63,12 +63,58 @@ def find_conflict(
         return doubt
     columns = np.ones(problem.q.size)
     columns[subsystem.variables] = subsystem.prepared.checked.units.x
-    search = Search(constraints, units, active, weights, columns, settings, deadline, keep)
-    keep(search.proved())
+    has_integer = abs(constraints.matrix) @ problem.integers > 0 if has_integers(problem) else None
+
+    def is_continuous(proved: Proved) -> bool:
+        return has_integer is None or not has_integer[proved.numbers].any()
+
+    def report(proved: Proved) -> None:
+        keep(proved if is_continuous(proved) else proved._replace(needed=frozenset()))
+
+    search = Search(constraints, units, active, weights, columns, settings, deadline, report)
+    report(search.proved())
     with np.errstate(all="ignore"):
         search.run()
-    keep(search.proved())
+    report(proved := search.proved())
+    if not is_continuous(proved):
+        _with_integers(constraints, units, active, proved, settings, deadline, keep)
     return OUT_OF_TIME if deadline.expired else "some solves stayed undecided"
+
+
+def _with_integers(
+    constraints: Constraints,
+    units: Indices,
+    active: Mask,
+    proved: Proved,
+    settings: Settings,
+    deadline: Deadline,
+    keep: Callable[[Proved | Core], None],
+) -> None:
+    """A member that the relaxation needs may be needless in the model as it was written."""
+    live, needed = set(units[proved.numbers].tolist()) - {GIVEN}, set[int]()
+    integers, prober = (
+        constraints.problem.integers,
+        Shrinker(constraints, units, active, settings, deadline),
+    )
+    for unit in sorted(live):
+        rest = np.isin(units, [GIVEN, *(live - {unit})]) & active
+        if deadline.expired or (found := prober.has_point(rest, integers, is_brief=True)) is None:
+            return
+        if not found:
+            for bounds in constraints.split(rest)[2:]:
+                bounds |= integers
+            shrinker = Shrinker(
+                constraints,
+                units,
+                rest & active,
+                settings,
+                deadline,
+                lambda core: keep(core) if core.tree else None,
+            )
+            shrinker.prove(irreducible=True)
+            return
+        needed.add(unit)
+        keep(proved._replace(needed=frozenset(needed)))
 
 
 def find_core(shrinker: Shrinker, deadline: Deadline) -> str:

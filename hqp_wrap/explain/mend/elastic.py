@@ -14,7 +14,7 @@ from ...linalg.matrices import Mask, Matrix, Vector
 from ...model.blocks import Blocks
 from ...model.deadline import Deadline
 from ...model.settings import Settings
-from ...problem import has_integers, trusted
+from ...problem import trusted
 from ...result import Certificate, Result, Status
 from .freedom import NO_GROUP, Freedom
 from .solving import Solving
@@ -35,6 +35,8 @@ class Elastic:
     The variables are the problem's, as far as they are used; the slacks; and one fixed at zero,
     which keeps the problem from being empty.
     """
+
+    uses_all_variables = False
 
     def __init__(
         self,
@@ -57,7 +59,7 @@ class Elastic:
         matrix = constraints.matrix[rows]
         _, _, self._lower, self._upper = constraints.split(kept & ~is_moved)
         is_used = np.bincount(matrix.indices, minlength=self._lower.size) > 0
-        self._used = np.flatnonzero(is_used | (self._lower & self._upper))
+        self._used = np.flatnonzero(is_used | (self._lower & self._upper) | self.uses_all_variables)
         budgets = np.array([freedom.prices[movers] * level[movers] for level in budgeted])
         limits = [sp.csr_matrix(budgets.reshape(len(budgeted), movers.size)), *self._caps(freedom)]
         self._zeros = np.zeros(sum(block.shape[0] for block in limits[1:]))
@@ -74,6 +76,9 @@ class Elastic:
         self._ties = np.sqrt(1 - ranks / max(distinct.size, 1))
         self.is_too_large_for_simplex = settings.backend is None and movers.size > _MOST_FOR_SIMPLEX
         self._solving = Solving(settings, not self.is_too_large_for_simplex)
+        whole = np.zeros(movers.size, bool) if freedom.whole is None else freedom.whole[movers]
+        whole = np.concatenate([constraints.problem.integers[self._used], whole, [False]])
+        self._whole = whole if whole.any() else None
         self._bounds: tuple[Vector, Vector] | None = None
 
     def _choose_slacks(self, freedom: Freedom, kept: Mask, soft: Mask) -> Matrix:
@@ -120,16 +125,13 @@ class Elastic:
         if self._norm == 2 and unit != self._unit:
             self._P = mx.diagonal(self._padded((self._costs / unit) ** 2), dense=False)
             self._unit = unit
-        b = sides[self._rows[: self._m]]
-        h = np.concatenate([sides[self._rows[self._m :]], budgets, self._zeros])
-        lb, ub = self._bounds_of(*constraints.split(sides)[2:])
-        data = Blocks(self._P, np.zeros(lb.size), self._G, h, self._A, b, lb, ub)
+        data = self._blocks(constraints, sides, budgets)
 
         def solved(tie_break: float) -> tuple[Result, Vector | None]:
             q = self._padded(self._costs * (1 + tie_break * self._ties) / unit)
-            problem = trusted(data._replace(q=q) if self._norm == 1 else data)
-            if has_integers(constraints.problem):
-                problem.integers = np.flatnonzero(constraints.problem.integers[self._used])
+            problem = trusted(
+                data._replace(q=q) if self._norm == 1 else data, _integers=self._whole
+            )
             result = self._solving.solve(problem, deadline)
             if result.status not in (Status.OPTIMAL, Status.FEASIBLE) or result.x is None:
                 return result, None
@@ -146,9 +148,17 @@ class Elastic:
                 break
         slacks = slacks if self._solving.by_simplex else self._real(slacks)
         assert result.x is not None
-        x = np.clip(0.0, constraints.problem.lb, constraints.problem.ub)
+        source = constraints.problem
+        x = np.clip(0.0, source.lb, source.ub)
+        x[source.integers] = np.clip(0.0, np.ceil(source.lb), np.floor(source.ub))[source.integers]
         x[self._used] = result.x[: self._used.size]
         return replace(result, x=x), np.bincount(self._movers, slacks, self._count).astype(float)
+
+    def _blocks(self, constraints: Constraints, sides: Vector, budgets: list[float]) -> Blocks:
+        b = sides[self._rows[: self._m]]
+        h = np.concatenate([sides[self._rows[self._m :]], budgets, self._zeros])
+        lb, ub = self._bounds_of(*constraints.split(sides)[2:])
+        return Blocks(self._P, np.zeros(lb.size), self._G, h, self._A, b, lb, ub)
 
     def _is_spread(self, data: Blocks, result: Result, slacks: Vector) -> bool:
         """Whether an interior-point method has ended between several equally small mends.
@@ -196,6 +206,6 @@ class Elastic:
         lb, ub = np.where(self._lower, -negated_lb, -np.inf), np.where(self._upper, ub, np.inf)
         lb = np.concatenate([lb[self._used], self._least, [0.0]])
         ub = np.concatenate([ub[self._used], self._most, [0.0]])
-        if not (self._bounds and np.array_equal(self._bounds, (lb, ub))):
+        if not (self._bounds and all(map(np.array_equal, self._bounds, (lb, ub)))):
             self._bounds = lb, ub
         return self._bounds

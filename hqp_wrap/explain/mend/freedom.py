@@ -1,7 +1,7 @@
 """What a mend may move, and at what price: the arguments of `relax`, as arrays.
 
-A mover is a constraint's own side, or one amount that moves several sides: a group's, or a
-parameter's. The constraints are numbered first, then the groups, then the parameters' elements.
+A mover is a constraint's own side, or one amount that moves several sides: a group's, a
+factor's or a parameter's. They are numbered in that order.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,7 +16,6 @@ from ...linalg import matrices as mx
 from ...linalg.matrices import Indices, Mask, Matrix, Vector
 from ...model.origin import Parameters
 from ...model.settings import positive
-from ...problem import has_integers
 
 RELATIVE = "relative"
 NO_GROUP = -1
@@ -31,6 +30,8 @@ class Wishes(NamedTuple):
     priorities: Sequence[Any] | None = None
     hard: Any = None
     groups: Mapping[str, Any] | None = None
+    scale: Mapping[str, Any] | None = None
+    penalty: float | None = None
     keep_signs: bool = False
 
 
@@ -39,6 +40,8 @@ class Freedom(NamedTuple):
 
     links: how each group and parameter moves the sides, or None if there are none.
     within: for each equality, the mover of the group within whose amount it may move either way.
+    penalty: the price of the norm in the objective, or None for the least mend.
+    whole: the movers that must go a whole way, once that is insisted on.
     """
 
     norm: int
@@ -48,6 +51,8 @@ class Freedom(NamedTuple):
     most: Vector
     links: Matrix | None
     within: Indices
+    penalty: float | None = None
+    whole: Mask | None = None
 
     def on_sides(self, moves: Vector) -> Vector:
         if self.links is None:
@@ -92,7 +97,10 @@ class Movers:
             raise ProblemError(
                 'priorities must be a list of selections, such as ["comfort_*", "speed_*"]'
             )
+        if wishes.penalty is not None and priorities is not None:
+            raise ProblemError("a penalty prices all changes at once, so it takes no priorities")
         self._constraints, self._wishes = constraints, wishes
+        self.scaled = _scaled(constraints, wishes.scale)
         self._group_of = group_numbers(constraints, wishes.groups)
         self.groups = {name: k for k, name in enumerate(wishes.groups or {})}
         self.parameters: list[Parameters] = []
@@ -100,34 +108,49 @@ class Movers:
             named = {id(item): item for item in items_of([wishes.soft, priorities])}
             self.parameters = list(filter(None, map(origin.parameters, named.values())))
         self.first_group = constraints.sides.size
-        self.first_parameter = self.first_group + len(self.groups)
+        self.first_factor = self.first_group + len(self.groups)
+        self.first_parameter = self.first_factor + len(self.scaled)
         self._count = self.first_parameter + sum(len(p.names) for p in self.parameters)
 
     def freedom(self) -> Freedom:
         constraints, wishes, count = self._constraints, self._wishes, self.first_group
         prices, least, most = self._prices(), np.zeros(self._count), np.full(self._count, np.inf)
         least[: constraints.problem.b.size] = -np.inf
-        least[self.first_parameter :] = _joined([p.least - p.values for p in self.parameters])
-        most[self.first_parameter :] = _joined([p.most - p.values for p in self.parameters])
+        least[self.first_factor : self.first_parameter] = -1.0  # no factor is negative
+        if self.parameters:
+            least[self.first_parameter :] = _joined([p.least - p.values for p in self.parameters])
+            most[self.first_parameter :] = _joined([p.most - p.values for p in self.parameters])
         hard = self._select([] if wishes.hard is None else wishes.hard, "hard")
-        if has_integers(problem := constraints.problem):
-            for bounds in constraints.split(hard[:count])[2:]:
-                bounds |= problem.integers & (problem.lb >= 0) & (problem.ub <= 1)
+        hard[:count] |= constraints.of_binaries
+        if origin := constraints.problem._written.origin:
+            binaries = [j for j, fixed in origin.fixed.items() if fixed.is_binary]
+            _, _, down, up = constraints.split(most[:count])
+            down[binaries] = constraints.problem.lb[binaries]
+            up[binaries] = 1 - constraints.problem.ub[binaries]
         if wishes.keep_signs:
             stops = np.flatnonzero(constraints.on_one_variable & (constraints.sides <= 0))
             most[stops] = -constraints.sides[stops]
         if wishes.soft is None:
             soft = np.ones(self._count, dtype=bool)
-            soft[:count] = constraints.exists
+            soft[:count] = constraints.exists & (not self.scaled)
         else:
             soft = self._select(wishes.soft, "soft")
+        soft[self.first_factor : self.first_parameter] = True
         soft &= ~hard & np.isfinite(prices) & (most > least)
         soft[:count] &= ~constraints.auxiliary
         levels = [soft] if wishes.priorities is None else self._levels(soft)
         prices[np.isinf(prices)] = 1.0
         within = np.full(constraints.problem.b.size, NO_GROUP)
         links = self._linked(levels, prices, within, hard) if self._count > count else None
-        return Freedom(wishes.norm, levels, prices, least, most, links, within)
+        penalty = None if wishes.penalty is None else positive("penalty", wishes.penalty)
+        return Freedom(wishes.norm, levels, prices, least, most, links, within, penalty)
+
+    def soft_constraints(self) -> Mask:
+        """Those that may move, alone or with their group."""
+        freedom, count = self.freedom(), self.first_group
+        soft = np.logical_or.reduce(freedom.levels)
+        in_soft_group = np.append(soft[count : self.first_factor], False)[self._group_of]
+        return soft[:count] | (in_soft_group & (freedom.prices[:count] == 0))
 
     def _select(self, selection: Any, argument: str) -> Mask:
         """A group's name selects its members. Its own mover follows from them."""
@@ -136,6 +159,8 @@ class Movers:
         for item in items_of(selection):
             if isinstance(item, str) and item in self.groups:
                 groups.append(self.groups[item])
+            elif isinstance(item, str) and item in self.scaled:
+                chosen[self.first_factor + list(self.scaled).index(item)] = True
             elif (places := self._parameter(item)) is not None:
                 chosen[places] = True
             else:
@@ -164,7 +189,15 @@ class Movers:
         weights, prices = self._wishes.weights, np.ones(self._count)
         if isinstance(weights, str) and weights == RELATIVE:
             values = [parameter.values for parameter in self.parameters]
-            limits = np.abs(_joined([self._constraints.sides, np.ones(len(self.groups)), *values]))
+            limits = np.abs(
+                _joined(
+                    [
+                        self._constraints.sides,
+                        np.ones(self.first_parameter - self.first_group),
+                        *values,
+                    ]
+                )
+            )
             with np.errstate(divide="ignore"):  # any change of a zero is infinitely large
                 return np.where(np.isfinite(limits), 1 / limits, 1.0)
         if not isinstance(weights, Mapping | None):
@@ -183,15 +216,17 @@ class Movers:
         groups, is_placed = self._group_of[members], np.zeros(len(self.groups), dtype=bool)
         for level in levels:
             is_here = np.bincount(groups, level[members], is_placed.size) > 0
-            level[count : self.first_parameter] = is_here & ~is_placed
+            level[count : self.first_factor] = is_here & ~is_placed
             level[members], is_placed = False, is_placed | is_here
         dearest = mx.group_max(groups, prices[members], is_placed.size)
-        prices[count : self.first_parameter], prices[members] = mx.or_one(dearest), 0.0
+        prices[count : self.first_factor], prices[members] = mx.or_one(dearest), 0.0
         is_equality = members < m
         within[members[is_equality]] = count + groups[is_equality]
         rows, columns = members[~is_equality], groups[~is_equality]
         of_groups = mx.from_triplets(rows, columns, np.ones(rows.size), (count, is_placed.size))
-        links = sp.hstack([of_groups, *map(self._on_sides, self.parameters)], "csc")
+        sides = np.where(self._constraints.exists & ~hard[:count], self._constraints.sides, 0.0)
+        of_factors = (sp.csc_matrix((sides * chosen)[:, None]) for chosen in self.scaled.values())
+        links = sp.hstack([of_groups, *of_factors, *map(self._on_sides, self.parameters)], "csc")
         # A parameter moves all the limits that it enters, so one that is hard pins it.
         is_pinned = abs(links).T @ hard[:count] > 0
         for level in levels:
@@ -207,6 +242,25 @@ class Movers:
             raise ProblemError(f"{parameter.names[0]} moves only one side of an equality")
         parts = [high[rows.equal], high[rows.upper], -low[rows.lower], -effects[-2 * n : -n]]
         return mx.scale(sp.vstack([*parts, effects[-n:]], "csc"), self._constraints.exists * 1.0)
+
+
+def _scaled(constraints: Constraints, scale: Any) -> dict[str, Mask]:
+    """The limits that each factor multiplies."""
+    if not isinstance(scale, Mapping | None):
+        raise ProblemError("scale must be a dict of names and selections")
+    scaled: dict[str, Mask] = {}
+    for name, selection in (scale or {}).items():
+        chosen = constraints.select(selection, f"scale[{name!r}]") & (constraints.sides != 0)
+        chosen &= ~(constraints.auxiliary | constraints.of_binaries)
+        if not chosen.any():
+            raise ProblemError(
+                f"scale: the limits of {name!r} are all zero, so no factor moves them"
+            )
+        for shared in (np.flatnonzero(chosen & other) for other in scaled.values()):
+            if shared.size:
+                raise ProblemError(f"scale: {constraints.name(shared[0])} has two factors")
+        scaled[name] = chosen
+    return scaled
 
 
 def _joined(parts: list[Vector]) -> Vector:

@@ -21,11 +21,13 @@ from ...result import Result, Status
 from ...stopping.supervisor import OUT_OF_TIME
 from .elastic import Elastic
 from .freedom import Freedom
+from .priced import Priced
 from .solving import Solving
 from .widening import Widening
 
 FEASIBLE = (Status.OPTIMAL, Status.UNBOUNDED)
 HOPELESS = "the hard constraints conflict by themselves"
+_TOO_CHEAP = "with this penalty the objective falls without end"
 _ALL_OF_IT = 6000  # constraints; with more, only those around the conflicts are elastic
 _AROUND = 20  # times a conflict's size
 _TRACE = 1e-6
@@ -38,12 +40,12 @@ _ROOM = (0.0, 1e-6, 4e-6)  # of each move, in turn; an interior-point method nee
 class Mend(NamedTuple):
     """`moves` is how far each mover goes, or None if there is no mend.
 
-    `is_enough` is false while they are known to mend only a part of the problem.
+    `x` is thought to meet the mended problem. Without it or a solution, there is no mend after all.
     """
 
     result: Result
     moves: Vector | None = None
-    is_enough: bool = True
+    x: Vector | None = None
     least: str = ""  # what is known of that, if it is not proved
 
 
@@ -53,18 +55,58 @@ class Mender:
     def __init__(self, session: Session) -> None:
         self.session, self._mended = session, Solving(session.settings)
         self._constraints = Constraints(session.problem)
-        self._elastics: dict[Any, Elastic] = {}
+        self._elastics: dict[Any, Any] = {}
         self._least_room = 0
 
     def constraints(self) -> Constraints:
         problem, earlier = self.session.problem, self._constraints
         if not (earlier.problem.A is problem.A and earlier.problem.G is problem.G):
             self._elastics.clear()
+        elif earlier.problem.P is not problem.P:
+            self._elastics = {k: v for k, v in self._elastics.items() if not isinstance(v, Priced)}
         self._constraints = Constraints(problem, earlier)
         return self._constraints
 
     def mend(self, freedom: Freedom, deadline: Deadline, keep: Callable[[Mend], None]) -> Mend:
         """For the problem as it stood at the last call of `constraints`."""
+        if freedom.penalty is None:
+            return self._least_mend(freedom, deadline, keep)
+        constraints, key = (
+            self._constraints,
+            (freedom.penalty, *_key(freedom, [self._constraints.exists, *freedom.levels])),
+        )
+        if key not in self._elastics:
+            self._remember(key, Priced(constraints, freedom, self.session.settings))
+        priced = self._elastics[key]
+        result, moves = priced.solve_priced(constraints, deadline)
+        if result.status == Status.INFEASIBLE:  # the least mend has the proof of that
+            return Mend(self._least_mend(freedom, deadline, lambda _: None).result)
+        if result.status == Status.UNBOUNDED:
+            return Mend(Result(Status.UNDECIDED, _TOO_CHEAP, attempts=result.attempts))
+        if moves is None or result.x is None:
+            return Mend(Result(Status.UNDECIDED, result.message, attempts=result.attempts))
+        found = Mend(result, moves, result.x[: constraints.problem.q.size])
+        if result.z is None:
+            return self._with_its_result(freedom, found, deadline, keep)
+        mended = moved(constraints, freedom.on_sides(moves))
+        result = priced.on_mended(result, mended, self.session, deadline)
+        if result.status == Status.OPTIMAL or deadline.expired:
+            return found._replace(result=result)
+        return self._with_its_result(freedom, found, deadline, keep)
+
+    def _with_its_result(
+        self, freedom: Freedom, found: Mend, deadline: Deadline, keep: Callable[[Mend], None]
+    ) -> Mend:
+        assert found.moves is not None and found.x is not None
+        everything = self._constraints.exists
+        keep(found._replace(result=Result(Status.UNDECIDED, OUT_OF_TIME)))
+        room = Widening(self._constraints, freedom, found.moves, found.x, everything)
+        result, _ = self._solve_mended(freedom, room, everything, deadline)
+        return found._replace(result=result, moves=room.moves)
+
+    def _least_mend(
+        self, freedom: Freedom, deadline: Deadline, keep: Callable[[Mend], None]
+    ) -> Mend:
         constraints, everything = self._constraints, self._constraints.exists
         is_large = np.count_nonzero(everything) > _ALL_OF_IT
         weights = self._cheap_proof(constraints) if is_large else None
@@ -93,7 +135,7 @@ class Mender:
                     else Mend(result)
                 )
             is_whole = np.array_equal(region, everything)
-            so_far = Mend(Result(Status.UNDECIDED, OUT_OF_TIME), moves, is_whole)
+            so_far = Mend(Result(Status.UNDECIDED, OUT_OF_TIME), moves, result.x)
             keep(so_far)
             if deadline.expired:
                 return so_far
@@ -107,7 +149,7 @@ class Mender:
             result, weights = self._solve_mended(freedom, room, region, deadline)
             is_new = not is_whole and (weights is None or weights[~region].any())
             if result.status in FEASIBLE or not is_new or deadline.expired:
-                return Mend(result, room.moves, is_whole or result.status in FEASIBLE)
+                return Mend(result, room.moves, so_far.x)
             failures += 1
 
     def _solve_mended(
@@ -187,25 +229,28 @@ class Mender:
     def _elastic(
         self, freedom: Freedom, region: Mask, priced: Mask, free: Mask, budgeted: list[Mask]
     ) -> Elastic:
-        parts = [region, priced, free, *budgeted, freedom.prices, freedom.least, freedom.most]
-        if (links := freedom.links) is not None:
-            parts += [links.data, links.indices, links.indptr, freedom.within]
-        key = (freedom.norm, *(part.tobytes() for part in parts))
+        key = _key(freedom, [region, priced, free, *budgeted])
         if key not in self._elastics:
-            if len(self._elastics) == _MOST_KEPT:
-                del self._elastics[next(iter(self._elastics))]
             # A constraint that may move without end, and for nothing, is as good as absent.
-            is_absent = (free & np.isinf(freedom.most))[: region.size]
-            self._elastics[key] = Elastic(
-                self._constraints,
-                freedom,
-                region & ~is_absent,
-                priced,
-                free,
-                budgeted,
-                self.session.settings,
+            kept = region & ~(free & np.isinf(freedom.most))[: region.size]
+            settings = self.session.settings
+            self._remember(
+                key, Elastic(self._constraints, freedom, kept, priced, free, budgeted, settings)
             )
-        return self._elastics[key]
+        elastic: Elastic = self._elastics[key]
+        return elastic
+
+    def _remember(self, key: Any, elastic: Elastic) -> None:
+        if len(self._elastics) == _MOST_KEPT:
+            del self._elastics[next(iter(self._elastics))]
+        self._elastics[key] = elastic
+
+
+def _key(freedom: Freedom, masks: list[Mask]) -> tuple[Any, ...]:
+    parts: list[Any] = [*masks, freedom.prices, freedom.least, freedom.most]
+    if (links := freedom.links) is not None:
+        parts += [links.data, links.indices, links.indptr, freedom.within]
+    return freedom.norm, *(part.tobytes() for part in parts)
 
 
 def moved(constraints: Constraints, moves: Vector) -> Problem:

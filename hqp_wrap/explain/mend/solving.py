@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ...engine.session import Session
-from ...integer.refuting import EFFORT
+from ...integer.refuting import EFFORT, GLANCE
 from ...integer.session import IntegerSession
 from ...linalg import matrices as mx
 from ...model.deadline import Deadline
@@ -24,6 +24,8 @@ _THIN = {
     "max_iter": 100,
     "eps_primal_inf": 1e-300,
 }
+# These crawl on an LP and on a problem with no interior, so PIQP stands in for them.
+_FIRST_ORDER = ("osqp", "scs", "proxqp", "qpalm")
 
 
 class Solving:
@@ -33,7 +35,12 @@ class Solving:
     it does not mind that a mended problem has no interior.
     """
 
-    def __init__(self, settings: Settings, simplex: bool = True) -> None:
+    def __init__(
+        self, settings: Settings, simplex: bool = True, has_interior: bool = False
+    ) -> None:
+        if settings.backend in _FIRST_ORDER and not has_interior:
+            settings = replace(settings, backend="piqp", options={})
+        self.tol = settings.tol
         self._may_use_simplex = simplex and settings.backend is None and not settings.options
         self._settings = settings.for_a_subproblem()
         self._sessions: dict[str, Session] = {}
@@ -45,9 +52,9 @@ class Solving:
     def solve(
         self, problem: Problem, deadline: Deadline, once: bool = False, thin: bool = False
     ) -> Result:
-        if has_integers(problem):  # that an LP's point is the least is left to HiGHS's word
+        if has_integers(problem):  # a short search, since HiGHS's tolerances can hide the least
             self.by_simplex = not mx.stored(problem.P).any()
-            session = IntegerSession(problem, self._settings, 0.0 if self.by_simplex else EFFORT)
+            session = IntegerSession(problem, self._settings, GLANCE if self.by_simplex else EFFORT)
             return session.solve_here(deadline)
         self.by_simplex = self.uses_simplex(problem)
         if self.by_simplex:

@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from ...check.tolerances import EPSILON
 from ...constraints import Constraints
 from ...linalg import kkt
 from ...linalg import matrices as mx
@@ -34,14 +35,33 @@ class Widening:
         is_one_way = self._freedom.least == 0
         self.moves = np.minimum(self.moves * (1 + fraction * is_one_way), self._freedom.most)
 
+    def go_further(self) -> bool:
+        """Whether there was a fraction of each move left to add."""
+        if not self._fractions:
+            return False
+        may_grow = 1 if self._freedom.whole is None else ~self._freedom.whole
+        further = self.moves * (1 + self._fractions.pop(0) * may_grow)
+        self.moves = np.clip(further, self._freedom.least, self._freedom.most)
+        return True
+
+    def reach_x(self) -> None:
+        """Each soft side goes exactly as far as x needs, however little that is."""
+        constraints, m = self._constraints, self._constraints.problem.b.size
+        if self._freedom.links is not None:
+            return
+        excess = self._excess(self._x)
+        excess[m:] = np.maximum(excess[m:], 0.0)
+        # Rounding in a row is for the check to judge, and a continuous x has its own errors.
+        terms = abs(constraints.matrix) @ np.abs(self._x)
+        is_whole = abs(constraints.matrix) @ ~constraints.problem.integers == 0
+        is_row = np.arange(excess.size) < constraints.first_bound
+        is_clear = is_whole & (np.abs(excess) > 4 * EPSILON * terms * is_row)
+        self.moves = np.where(self._soft & is_clear, excess, self.moves)
+
     def widen(self, weights: Vector | None) -> bool:
         """Whether there was anything left to try. `weights` prove the last moves too small."""
         if self._freedom.links is not None:  # the sides cannot move one by one
-            if not self._fractions:
-                return False
-            further = self.moves * (1 + self._fractions.pop(0))
-            self.moves = np.clip(further, self._freedom.least, self._freedom.most)
-            return True
+            return self.go_further()
         is_first, self._is_first = self._is_first, False
         if is_first and self._make_exact():
             return True

@@ -4,25 +4,22 @@ A large conflict is a few numbers that matter, joined by many rows that only pas
 shown by families, and those with a share of the contradiction come first.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...constraints import Constraints, Member
-from ...linalg.matrices import Indices, Vector
+from ...linalg.matrices import Indices, Mask, Vector
 from ...problem import Problem, has_integers
-from .families import Family, families, titles
+from ..answers import Clash
+from .families import Family, families, is_only_a_number, titles
 from .inequalities import describe
 from .tables import MOST_LINES, Part, Table, counted, rest
-
-if TYPE_CHECKING:
-    from ..conflict.finding import Conflict
 
 NOUNS = {"A": "equalities", "G": "inequalities", "lb": "lower bounds", "ub": "upper bounds"}
 _NOUN = {"A": "equality", "G": "inequality", "lb": "lower bound", "ub": "upper bound"}
 _LEADING_LINES, _MOST_NAMED = 16, 8
 _A_PATTERN = 3  # members
 _LONGEST_TEXT = 100
+_ROUND_OFF, _UNSEEN = 1e-13, 1e-9
 
 
 def subject(problem: Problem) -> str:
@@ -30,7 +27,7 @@ def subject(problem: Problem) -> str:
 
 
 def of_conflict(
-    found: "Conflict",
+    found: Clash,
     title: str = "Conflict",
     most: int = MOST_LINES,
     hint: str = ".members has them all",
@@ -43,7 +40,11 @@ def of_conflict(
     if is_by_source := bool(origin and origin.text):
         count, body = _by_source(constraints, numbers, most, hint)
     else:
-        body = listing(constraints, numbers, weights, most, hint)
+        faint = _by_round_off(constraints, numbers, weights)
+        body = listing(constraints, numbers[~faint], weights, most, hint)
+        if faint.any():
+            names = _some(titles([constraints.name(k) for k in numbers[faint].tolist()]))
+            body.append(f"These enter only through round-off in the data, such as 1e-17: {names}.")
     given = f", with {len(found.given)} given" if found.given and not is_by_source else ""
     title = title if found.status == "infeasible" else f"{title}, undecided"
     parts: list[Part] = [f"{title}: {counted(count, 'constraint')}{given} ({found.message})."]
@@ -53,16 +54,28 @@ def of_conflict(
     if whole := whole_variables(found):
         parts.append(f"They conflict because these must be whole: {_some(titles(whole))}.")
     elif weights is not None and not is_by_source:
-        total = weights[numbers] @ constraints.sides[numbers]
-        parts.append(f"In the weighted sum every variable cancels, which leaves 0 <= {total:.6g}.")
+        used = np.flatnonzero(weights)
+        total = weights[used] @ constraints.sides[used]
+        also = ", with the binaries' bounds," if constraints.of_binaries[used].any() else ""
+        parts.append(
+            f"In the weighted sum{also} every variable cancels, which leaves 0 <= {total:.6g}."
+        )
     if has_integers(found._whole) and not whole:
         parts.append("No variable needs to be whole for this: even the relaxation is infeasible.")
     return parts
 
 
-def numbers_and_weights(
-    constraints: Constraints, found: "Conflict"
-) -> tuple[Indices, Vector | None]:
+def _by_round_off(constraints: Constraints, numbers: Indices, weights: Vector | None) -> Mask:
+    """The members that only cancel entries which are round-off beside the rest of their rows."""
+    if weights is None:
+        return np.zeros(numbers.size, dtype=bool)
+    rows = abs(constraints.matrix[numbers])
+    sizes = np.abs(weights[numbers]) * np.ravel(rows.sum(axis=1))
+    shares = np.abs(weights[numbers] * constraints.sides[numbers])
+    return (sizes < _ROUND_OFF * sizes.max(initial=0)) & (shares <= _UNSEEN * shares.max(initial=0))
+
+
+def numbers_and_weights(constraints: Constraints, found: Clash) -> tuple[Indices, Vector | None]:
     """The largest weight is one, which often makes them all round. A tree has no weights."""
     numbers = np.sort([constraints.number(m) for m in (*found.members, *found.given)]).astype(
         np.intp
@@ -73,7 +86,7 @@ def numbers_and_weights(
     return numbers, weights / np.abs(weights).max()
 
 
-def whole_variables(found: "Conflict") -> list[str]:
+def whole_variables(found: Clash) -> list[str]:
     if found.problem is None:
         return []
     return list(
@@ -95,7 +108,9 @@ def listing(
     constraints: Constraints, numbers: Indices, weights: Vector | None, most: int, hint: str
 ) -> list[Part]:
     """Weights are for the constraints as shown, so one that reads >= has a negative weight."""
-    if numbers.size > most:
+    # Rows that have only numbers for names make no families worth the name.
+    is_nameless = all(is_only_a_number(constraints.name(k)) for k in numbers[: 2 * most].tolist())
+    if numbers.size > most * (2 if is_nameless else 1):
         return _by_family(
             constraints, conflict_families(constraints, numbers, weights), weights is not None, hint
         )

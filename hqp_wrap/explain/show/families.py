@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...constraints import Constraints
+from ...constraints import KINDS, Constraints
 from ...linalg.matrices import Indices, Vector
 
 _BRACKETS = re.compile(r"(\[[^\[\]]*\]|\([^()]*\))")
@@ -15,6 +15,11 @@ _BRACKETS = re.compile(r"(\[[^\[\]]*\]|\([^()]*\))")
 _NUMBER = re.compile(r"((?<![^\W_])\d+(?![^\W_])|\d+$)")
 _DIGITS = re.compile(r"(\d{1,18})")
 _DECIMAL = re.compile(r"-?\d+\.?\d*(e[+-]?\d+)?")
+_NUMBERED = re.compile(
+    r"(c_[elu]_x|_C|[cCrR]|con|A|G|row|constraints)[_\[(]?\d+[_\])]?(\[[\d, ]*\])?"
+)
+# LP files join a Pyomo name's indices by underscores. Those that are words tell families apart.
+_WORDS_THEN_NUMBERS = re.compile(r"(\w*[^\W\d_]_)(\d+(?:_\d+)*)")
 _HOLE = "\0"
 _SHARED_STEM = 4  # names that differ only after their last underscore
 _ALIKE = 1 - 1e-6  # so that rounding does not choose among equals
@@ -42,6 +47,10 @@ class Family(NamedTuple):
         return name_of(self.pattern, self.indices)
 
     @property
+    def stem(self) -> str:
+        return self.pattern.partition(_HOLE)[0]
+
+    @property
     def ranges(self) -> list[str]:
         return [span(values) for values in zip(*self.indices, strict=True)]
 
@@ -51,14 +60,15 @@ class Family(NamedTuple):
 
 
 def families(constraints: Constraints, numbers: Indices, amounts: Vector) -> list[Family]:
-    """The largest share first, and then the most members."""
+    """The largest share first, and then the most members. Limits of zero are kept apart."""
     kinds, total = constraints.kinds(numbers), float(np.abs(amounts).sum()) or 1.0
     parts = patterns([constraints.name(number) for number in numbers.tolist()])
-    places: dict[tuple[str, str], list[int]] = {}
-    for k, (kind, (pattern, _)) in enumerate(zip(kinds, parts, strict=True)):
-        places.setdefault((kind, pattern), []).append(k)
+    places: dict[tuple[str, str, bool], list[int]] = {}
+    are_zero = (constraints.sides[numbers] == 0).tolist()
+    for k, (kind, (pattern, _), is_zero) in enumerate(zip(kinds, parts, are_zero, strict=True)):
+        places.setdefault((kind, pattern, is_zero), []).append(k)
     found = []
-    for (kind, pattern), at in places.items():
+    for (kind, pattern, _), at in places.items():
         sizes, indices = np.abs(amounts[at]), [parts[k][1] for k in at]
         amount, share = float(amounts[at].sum()), float(sizes.sum()) / total
         chief = at[(sizes >= _ALIKE * sizes.max()).argmax()]
@@ -66,6 +76,22 @@ def families(constraints: Constraints, numbers: Indices, amounts: Vector) -> lis
             Family(kind, pattern, numbers[at], indices, amount, share, int(numbers[chief]))
         )
     return sorted(found, key=lambda family: (-family.share, -family.numbers.size))
+
+
+def whole_family(constraints: Constraints, part: Family) -> Family:
+    """With the members that it has in all of the model."""
+    stem = part.stem if _HOLE in part.pattern else part.stem.rpartition("_")[0] or part.stem
+    of_kind = constraints.split(np.arange(constraints.sides.size))[KINDS.index(part.kind)]
+    alike = of_kind[constraints.exists[of_kind] & (constraints.sides[of_kind] != 0)].tolist()
+    numbers = np.array([k for k in alike if constraints.name(k).startswith(stem)])
+    return next(
+        f for f in families(constraints, numbers, np.ones(numbers.size)) if part.chief in f.numbers
+    )
+
+
+def is_only_a_number(name: str) -> bool:
+    """As tools name the rows that the user has not."""
+    return bool(_NUMBERED.fullmatch(name))
 
 
 def titles(names: Sequence[str]) -> list[str]:
@@ -85,6 +111,12 @@ def patterns(names: Sequence[str]) -> list[tuple[str, tuple[str, ...]]]:
         if stem and not indices and stems[stem] >= _SHARED_STEM:
             parts[k] = f"{stem}_{_HOLE}", (last,)
     return parts
+
+
+def indices_in(pattern: str, names: Sequence[str]) -> list[tuple[str, ...]]:
+    """Those of the names that fit the pattern. It is far quicker than `patterns`."""
+    expression = re.compile("(.*?)".join(map(re.escape, pattern.split(_HOLE))))
+    return [match.groups() for match in map(expression.fullmatch, names) if match]
 
 
 def name_of(pattern: str, indices: Sequence[tuple[str, ...]]) -> str:
@@ -126,6 +158,11 @@ def _parted(name: str) -> tuple[str, tuple[str, ...]]:
     for k in range(1, len(pieces), 2):
         comma = ", " if ", " in pieces[k] else ","
         inside = pieces[k][1:-1].split(comma)
+        if joined := _WORDS_THEN_NUMBERS.fullmatch(pieces[k][1:-1]):
+            inside = joined[2].split("_")
+            pieces[k] = pieces[k][0] + joined[1] + "_".join(_HOLE * len(inside)) + pieces[k][-1]
+            indices += inside
+            continue
         pieces[k] = pieces[k][0] + comma.join(_HOLE * len(inside)) + pieces[k][-1]
         indices += inside
     return "".join(pieces), tuple(indices)

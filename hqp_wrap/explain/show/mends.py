@@ -1,32 +1,31 @@
 """A mend on one screen, whatever its size, and with no rounding dust."""
 
 from math import floor, log10
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...constraints import Constraints, Member
-from .conflicts import size_of
-from .families import Family, families
-from .inequalities import describe, number_text
+from ...constraints import Constraints
+from ..answers import Change, Mended
+from .conflicts import NOUNS, size_of
+from .families import Family, families, is_only_a_number
+from .inequalities import describe, left_side, number_text
 from .tables import MOST_LINES, Part, Table, rest
-
-if TYPE_CHECKING:
-    from ..mend.relaxation import Change, Relaxation
 
 _DUST = 1e-7  # of the largest change
 _DIGITS = 7
+LEAST = "Smallest mend of the whole model"
 
 
 def of_mend(
-    mend: "Relaxation",
+    mend: Mended,
     most: int = MOST_LINES,
     hint: str = ".changes has them all",
-    title: str = "Smallest mend of the whole model",
+    title: str | None = None,
 ) -> list[Part]:
     if mend.problem is None:
         return [f"No mend: {mend.message}."]
     constraints, changes = Constraints(mend.problem), visible_changes(mend)
+    title = title or title_of(mend)
     movers = mover_lines(mend)
     parts: list[Part] = [f"{title}: {mend.message}."]
     if movers:
@@ -40,7 +39,35 @@ def of_mend(
     return [*parts, outcome(mend)]
 
 
-def outcome(mend: "Relaxation") -> str:
+def title_of(mend: Mended) -> str:
+    if mend.family is not None:
+        return f"Smallest mend of {mend.family} alone"
+    if mend._penalty is not None:
+        return f"Mend at a penalty of {mend._penalty:g}"
+    return "Mend by the factor nearest 1" if mend.factors else LEAST
+
+
+def of_way(mend: Mended) -> Table:
+    """In a line or two."""
+    assert mend.problem is not None
+    constraints, changes = Constraints(mend.problem), visible_changes(mend)
+    if movers := mover_lines(mend):
+        return Table(movers[:2])
+    if len(changes) == 1:
+        return Table([change_line(constraints, changes[0])])
+    numbers = np.array(list(map(constraints.number, changes)), np.intp)
+    sizes = np.array([abs(change.new - change.old) for change in changes])
+    label, arrow = change_line(constraints, changes[sizes.argmax()])
+    kind = NOUNS[constraints.kinds(numbers[:1])[0]]
+    return Table(
+        [
+            (str(mend.family), f"{len(changes)} {kind}, by {sizes.sum():.6g} in all"),
+            ("", f"most of all {label}: {arrow}"),
+        ]
+    )
+
+
+def outcome(mend: Mended) -> str:
     result = mend.result
     if result.objective is None or result.status not in ("optimal", "feasible"):
         return f"The mended model is {result.status}: {result.message}."
@@ -50,32 +77,33 @@ def outcome(mend: "Relaxation") -> str:
     return f"The mended model has a checked integer point, with the objective {value}."
 
 
-def visible_changes(mend: "Relaxation") -> list["Change"]:
+def visible_changes(mend: Mended) -> list[Change]:
     largest = max((abs(change.new - change.old) for change in mend.changes), default=0.0)
     return [change for change in mend.changes if abs(change.new - change.old) > _DUST * largest]
 
 
-def mover_lines(mend: "Relaxation") -> list[tuple[str, str]]:
+def mover_lines(mend: Mended) -> list[tuple[str, str]]:
     groups = sorted(mend.groups.items(), key=lambda item: -abs(item[1]))
     lines = [(f"{name} (group)", f"by {amount:.{_DIGITS}g}") for name, amount in groups]
+    lines += [(name, f"times {factor:.{_DIGITS}g}") for name, factor in mend.factors.items()]
     return lines + [(f"{s.name} (parameter)", _arrow(s.before, s.after)) for s in mend._settings]
 
 
-def change_line(constraints: Constraints, change: "Change") -> tuple[str, str]:
-    label, _ = describe(constraints, constraints.number(Member(*change[:3])))
+def change_line(constraints: Constraints, change: Change) -> tuple[str, str]:
+    label, _ = describe(constraints, number := constraints.number(change))
+    if number < constraints.first_bound and is_only_a_number(change.name):
+        label += f" ({left_side(constraints, number)})"
     return label, _arrow(change.before, change.after)
 
 
-def mend_families(constraints: Constraints, changes: list["Change"]) -> list[Family]:
+def mend_families(constraints: Constraints, changes: list[Change]) -> list[Family]:
     """A member's amount is the size of its change."""
-    numbers = np.array([constraints.number(Member(*change[:3])) for change in changes], np.intp)
+    numbers = np.array([constraints.number(change) for change in changes], np.intp)
     return families(constraints, numbers, np.array([abs(c.new - c.old) for c in changes]))
 
 
-def _by_family(
-    constraints: Constraints, changes: list["Change"], most: int, hint: str
-) -> list[Part]:
-    by_number = {constraints.number(Member(*change[:3])): change for change in changes}
+def _by_family(constraints: Constraints, changes: list[Change], most: int, hint: str) -> list[Part]:
+    by_number = {constraints.number(change): change for change in changes}
     shown, lines = mend_families(constraints, changes)[:most], []
     for family in shown:
         label, arrow = change_line(constraints, by_number[family.chief])
@@ -98,7 +126,7 @@ def _arrow(before: float, after: float) -> str:
     return f"{number_text(before)} -> {round(after, places) + 0.0:.{digits}g}"
 
 
-def _is_dust(mend: "Relaxation") -> bool:
+def _is_dust(mend: Mended) -> bool:
     """Whether the objective is a zero that an interior-point method has only neared."""
     problem, value = mend.problem, mend.result.objective
     assert problem is not None and value is not None

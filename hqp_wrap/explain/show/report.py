@@ -9,11 +9,10 @@ import numpy as np
 from ..._version import __version__
 from ...constraints import Constraints
 from ...problem import Problem
-from ..conflict.finding import Conflict
-from ..mend.relaxation import Relaxation
+from ..answers import Clash, Mended
 from . import conflicts as display
 from . import mends as mend_display
-from .families import Family, in_order, patterns, titles
+from .families import Family, in_order, indices_in, titles
 from .inequalities import describe
 
 _BINS = 120
@@ -33,7 +32,11 @@ class _Section(NamedTuple):
 
 
 def page(
-    problem: Problem, verdict: Conflict, found: Sequence[Conflict], mends: dict[str, Relaxation]
+    problem: Problem,
+    verdict: Clash,
+    found: Sequence[Clash],
+    ways: Sequence[Mended],
+    mends: dict[str, Mended],
 ) -> str:
     import jinja2
 
@@ -47,13 +50,18 @@ def page(
         _of_conflict(constraints, axes, conflict, f"Conflict {k}" if found[1:] else "Conflict")
         for k, conflict in enumerate(found, 1)
     ]
+    sections += [_of_mend(constraints, axes, way, mend_display.title_of(way)) for way in ways]
     sections += [_of_mend(constraints, axes, mend, title) for title, mend in mends.items()]
     return template.render(
-        name=problem.name, verdict=verdict, sections=sections, version=__version__
+        name=problem.name,
+        verdict=verdict,
+        ways=[mend_display.of_way(way).lines for way in ways],
+        sections=sections,
+        version=__version__,
     )
 
 
-def _of_conflict(constraints: Constraints, axes: "_Axes", found: Conflict, title: str) -> _Section:
+def _of_conflict(constraints: Constraints, axes: "_Axes", found: Clash, title: str) -> _Section:
     numbers, weights = display.numbers_and_weights(constraints, found)
     given = set(map(constraints.number, found.given))
     members = []
@@ -76,7 +84,7 @@ def _of_conflict(constraints: Constraints, axes: "_Axes", found: Conflict, title
     return _Section(title, notes, cards, len(families) - len(cards), header, members)
 
 
-def _of_mend(constraints: Constraints, axes: "_Axes", mend: Relaxation, title: str) -> _Section:
+def _of_mend(constraints: Constraints, axes: "_Axes", mend: Mended, title: str) -> _Section:
     changes = mend_display.visible_changes(mend)
     notes = [f"{mend.message}.", *([] if mend.problem is None else [mend_display.outcome(mend)])]
     families = mend_display.mend_families(constraints, changes)
@@ -110,27 +118,34 @@ class _Axes:
     """The values that each index takes in the whole model."""
 
     def __init__(self, constraints: Constraints) -> None:
-        n = constraints.problem.q.size
-        rows = list(map(constraints.name, range(constraints.first_bound)))
-        self._indices: dict[tuple[bool, str], list[tuple[str, ...]]] = {}
-        for is_row, names in (
-            (True, rows),
-            (False, list(map(constraints.variable_name, range(n)))),
-        ):
-            for pattern, indices in patterns(names):
-                self._indices.setdefault((is_row, pattern), []).append(indices)
+        rows, variables = range(constraints.first_bound), range(constraints.problem.q.size)
+        self._rows = list(map(constraints.name, rows))
+        self._variables = list(map(constraints.variable_name, variables))
+        self._axes: dict[tuple[bool, str], list[list[str]]] = {}
+
+    def _of(self, family: Family) -> list[list[str]]:
+        """Only the names that begin as the family's do are taken apart."""
+        is_row = family.kind in ("A", "G")
+        if (is_row, family.pattern) not in self._axes:
+            names = [
+                name
+                for name in (self._rows if is_row else self._variables)
+                if name.startswith(family.stem)
+            ]
+            found = indices_in(family.pattern, names) + family.indices
+            self._axes[is_row, family.pattern] = list(map(in_order, zip(*found, strict=True)))
+        return self._axes[is_row, family.pattern]
 
     def strips(self, family: Family) -> list[dict[str, Any]]:
         """For each index that is a number or a date, how many members lie along it."""
-        everyone = self._indices.get((family.kind in ("A", "G"), family.pattern), family.indices)
         strips = []
-        columns = zip(zip(*family.indices, strict=True), zip(*everyone, strict=True), strict=True)
-        for ours, all_values in columns:
-            axis = in_order([*all_values, *ours])
+        for ours, axis in zip(zip(*family.indices, strict=True), self._of(family), strict=True):
             if len(axis) >= _LEAST_VALUES and all(value[:1].isdigit() for value in axis):
                 bins = min(len(axis), _BINS)
                 place = {value: k * bins // len(axis) for k, value in enumerate(axis)}
-                counts = np.bincount([place[value] for value in ours], minlength=bins)
+                counts = np.bincount(
+                    [place[value] for value in ours if value in place], minlength=bins
+                )
                 heights = counts / np.bincount(list(place.values()))
                 bars = [
                     (k, round(h, 2)) for k, h in enumerate((heights / heights.max()).tolist()) if h
