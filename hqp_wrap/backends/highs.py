@@ -8,6 +8,7 @@ import numpy as np
 from ..linalg.matrices import Matrix, Vector
 from ..model.blocks import Blocks
 from .conversions import sparse_rows, triangle, two_sided
+from .highs_thread import new_highs, with_highs
 from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Request
 
 _STATUSES = {
@@ -30,6 +31,9 @@ class Highs:
         self._loaded: Any = None
 
     def solve(self, problem: Blocks, request: Request) -> Answer:
+        return with_highs(lambda: self._solve(problem, request))
+
+    def _solve(self, problem: Blocks, request: Request) -> Answer:
         old, self._loaded = self._loaded, problem
         is_kept = (
             request.warm
@@ -38,7 +42,7 @@ class Highs:
             and old.A is problem.A
             and old.G is problem.G
         )
-        highs = self._highs = self._highs if is_kept else highspy.Highs()
+        highs = self._highs = self._highs if is_kept else new_highs()
         for key, value in (_settings(problem, request) | dict(request.options)).items():
             # Its clock runs on from one solve to the next.
             value = value + highs.getRunTime() if key == "time_limit" else value
@@ -111,7 +115,6 @@ def _fill(target: Any, matrix: Matrix) -> None:
 def _settings(problem: Blocks, request: Request) -> dict[str, Any]:
     constraints = problem.q.size + problem.b.size + problem.h.size
     settings: dict[str, Any] = {
-        "output_flag": False,
         "qp_iteration_limit": min(_QP_ITERATIONS_PER_CONSTRAINT * constraints, 2**31 - 1),
     }
     for kind in ("primal", "dual"):

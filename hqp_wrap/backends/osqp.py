@@ -1,7 +1,7 @@
 """OSQP through its own API, run in growing stages so that it stops at the first usable iterate."""
 
-from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..model.blocks import Blocks
 from ..model.deadline import Deadline
 from .osqp_layout import Layout
 from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Request
-from .silence import silenced
+from .silence import silently
 
 _STATUSES = {
     "OSQP_SOLVED": SOLVED,
@@ -118,8 +118,8 @@ class Osqp:
         if new.P is not old.P:
             P = layout.P.values(layout.of_P(new))
         if P is not None or A is not None:
-            with nullcontext() if P is None else silenced(native=False):
-                self._native.update_data_mat(P_x=P, P_i=None, A_x=A, A_i=None)
+            update = partial(self._native.update_data_mat, P_x=P, P_i=None, A_x=A, A_i=None)
+            update() if P is None else silently(update, native=False)
         if not request.warm:
             self._solver.warm_start(np.zeros(new.q.size), np.zeros(layout.size))
             self._solver.update_settings(rho=options.get("rho", _RHO))
@@ -130,8 +130,8 @@ class Osqp:
         P, A = layout.P.filled(layout.of_P(problem)), layout.rows.filled(layout.of_rows(problem))
         vectors = layout.vectors(problem)
         self._q = vectors["q"]
-        with nullcontext() if options.get("verbose") else silenced(native=False):
-            self._solver.setup(P=P, A=A, **vectors, **({"verbose": False} | options))
+        set_up = partial(self._solver.setup, P=P, A=A, **vectors, **({"verbose": False} | options))
+        set_up() if options.get("verbose") else silently(set_up, native=False)
         # The Python class copies every statistic at every solve, which a control loop would feel.
         self._native: Any = self._solver._solver
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import MissingPackageError, UnknownBackendError, install_command
-from .silence import silenced
+from .silence import silently
 
 DEFAULT = "piqp"
 # These look at the clock, or take a bounded number of factorisations. Others can take any time.
@@ -25,6 +25,7 @@ PREDICTABLE = (
     "highs",
     "daqp",
 )
+OURS = "hqp_"  # before a name that we have registered with qpsolvers
 ACTIVE_SET = ("daqp", "quadprog")
 # A first-order solver that shows no iterates must be told beforehand how many it may make.
 ITERATION_OPTIONS = {"scs": "max_iters"}
@@ -105,9 +106,8 @@ def factory(name: str) -> Callable[[], Any]:
             f"{', '.join(installed())}{advice}"
         )
     try:
-        with silenced():
-            importlib.import_module(entry.package)
-            cls = getattr(importlib.import_module(f"{__package__}.{entry.module}"), entry.cls)
+        _import_silently(entry.package)
+        cls = getattr(_import_silently(f"{__package__}.{entry.module}"), entry.cls)
     except ImportError as error:
         hint = f"; install it with {how_to_install(name)}" if name in TABLE else ""
         raise MissingPackageError(f"backend {name!r} cannot be imported ({error}){hint}") from error
@@ -116,6 +116,9 @@ def factory(name: str) -> Callable[[], Any]:
 
 @cache
 def _others_in_qpsolvers() -> tuple[str, ...]:
-    with silenced():
-        from qpsolvers import available_solvers
-    return tuple(name for name in available_solvers if name not in TABLE)
+    names = _import_silently("qpsolvers").available_solvers
+    return tuple(name for name in names if name not in TABLE and not name.startswith(OURS))
+
+
+def _import_silently(module: str) -> Any:
+    return silently(partial(importlib.import_module, module))

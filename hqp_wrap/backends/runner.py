@@ -4,6 +4,7 @@ import copy
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from math import isfinite
 from typing import Any
 
@@ -15,7 +16,7 @@ from ..model.blocks import Blocks
 from ..problem import Problem, trusted
 from . import registry
 from .protocol import FAILED, SOLVED, Answer, Backend, Request, name_of
-from .silence import silenced
+from .silence import silently
 
 # If the user sets one of these, they have asked the solver to print.
 _PRINTING_OPTIONS = ("verbose", "print_level", "output_flag", "log_to_console")
@@ -45,8 +46,9 @@ class Slot:
         try:
             if self._is_quiet and around_calls is nullcontext:
                 return self.formed(self._backend.solve(handed, request), problem)
-            with around_calls(), nullcontext() if self._is_quiet else silenced():
-                return self.formed(self._backend.solve(handed, request), problem)
+            solve = partial(self._backend.solve, handed, request)
+            with around_calls():
+                return self.formed(solve() if self._is_quiet else silently(solve), problem)
         except BaseException as error:  # a panic in Rust is not an Exception
             self._backend = self._make()
             if isinstance(error, KeyboardInterrupt | SystemExit):
@@ -91,8 +93,7 @@ class Runner:
             return
         trivial = Problem(np.eye(2), [1, 1], [[-1, -1]], [-1])
         try:
-            with silenced():
-                self._make().solve(Blocks.of(trivial), Request(options=self.options))
+            silently(lambda: self._make().solve(Blocks.of(trivial), Request(options=self.options)))
         except Exception as error:
             raise OptionError(
                 f"options {dict(self.options)} are refused by {self.name}: {_first_line(error)}"

@@ -56,6 +56,8 @@ def _print_counts(comparison: Comparison) -> None:
     ]
     if lines:
         print_table([(*_OUTCOMES, "mean time", "backend's own"), *lines], range(2, 8), indent="")
+    if any(line[column] for line in comparison.summary for column in _OUTCOMES[3:]):
+        print("In the times, each run without a proof counts as the whole time limit.")
     lines = [
         (
             line["backend"],

@@ -1,6 +1,7 @@
 """Printing results and tables."""
 
 import json
+import os
 import shutil
 import sys
 from collections.abc import Iterator, Sequence
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backends.silence import descriptors_redirected
+from ..backends.silence import flush_streams
 from ..constraints import Constraints
 from ..explain.show import conflicts as display
 from ..explain.show import tables
@@ -26,8 +27,16 @@ def diverted(active: bool) -> Iterator[None]:
     if not active:
         yield
         return
-    with descriptors_redirected([1], to=2), redirect_stdout(sys.stderr):
-        yield
+    flush_streams()
+    saved = os.dup(1)
+    try:
+        os.dup2(2, 1)
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        flush_streams()
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 class Progress:

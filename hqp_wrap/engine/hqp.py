@@ -9,6 +9,7 @@ from ..backends.protocol import SOLVED, Answer
 from ..backends.runner import well_formed
 from ..constraints import Constraints
 from ..errors import ProblemError
+from ..linalg import matrices as mx
 from ..model.blocks import Blocks
 from ..model.candidate import Candidate
 from ..model.deadline import Deadline
@@ -29,7 +30,7 @@ class HQP:
     `form` names the embedding, and `theta` is its θ in the units of the user's objective.
     """
 
-    @np.errstate(all="ignore")
+    @mx.without_float_warnings
     def __init__(self, source: Problem, settings: Settings, scale: bool | None) -> None:
         scale = settings.form != "literal" if scale is None else scale
         convex = examined(source.P, source.A, source._written.precision, source.variable_names)
@@ -49,6 +50,7 @@ class HQP:
         self.problem: Problem = snapshot(trusted(self._transform.forward(data), **self._names()))
         self.theta: float = self._scaled.theta_for_user(embedding)
 
+    @mx.without_float_warnings
     def recover(
         self,
         x: Any,
@@ -70,11 +72,10 @@ class HQP:
             raise ProblemError(f"this is not an answer to the HQP: {error}") from error
         prepared, settings = self._prepared, Settings(tol=tol)
         found = Findings(settings.tol)
-        with np.errstate(all="ignore"):
-            if not shortcuts.at_a_glance(prepared.checked, found) and answer.x is not None:
-                point = Point(answer.x, answer.y, answer.z, answer.z_box)
-                candidate = self._transform.back(Candidate(point, (point.y, point.z)))
-                found.prove(prepared, candidate, Deadline())
+        if not shortcuts.at_a_glance(prepared.checked, found) and answer.x is not None:
+            point = Point(answer.x, answer.y, answer.z, answer.z_box)
+            candidate = self._transform.back(Candidate(point, (point.y, point.z)))
+            found.prove(prepared, candidate, Deadline())
         result = verdict.result_of(found, prepared, self._source, settings)
         result.theta, result.tau = (
             self.theta,

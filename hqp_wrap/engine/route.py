@@ -102,7 +102,8 @@ def _backends(data: Blocks, settings: Settings) -> Iterator[tuple[str | None, tu
 
 def _suits_simplex(data: Blocks) -> bool:
     nonzeros = mx.stored(data.A).size + mx.stored(data.G).size
-    return max(data.q.size, data.b.size + data.h.size) > mx.SMALL and nonzeros < _MOST_FOR_SIMPLEX
+    is_large = max(data.q.size, data.b.size + data.h.size) > mx.SMALL
+    return is_large and nonzeros < _MOST_FOR_SIMPLEX and not fill.is_long_chain(data.A, data.G)
 
 
 def _forms(

@@ -6,8 +6,6 @@ from functools import partial
 from typing import Any, NamedTuple
 from uuid import uuid4
 
-import numpy as np
-
 from ..backends import registry
 from ..backends.protocol import LIMIT, SOLVED, Answer, Request
 from ..backends.runner import Runner
@@ -75,6 +73,7 @@ class Session(Changing):
         self.start = None
         return supervised(partial(twin.run, job), deadline, self.settings.options, watch)
 
+    @mx.without_float_warnings
     def solve_here(
         self, deadline: Deadline, keep: Send | None = None, once: bool = False
     ) -> Result:
@@ -83,19 +82,16 @@ class Session(Changing):
         `once` stops after the first attempt, for a caller who has a better idea than a retry.
         """
         settings, called = self.settings, None
-        with np.errstate(all="ignore"):  # wild iterates overflow, and then fail the checks
-            problem = self._prepare(self._prepared)
-            if keep is None and first.suits(problem, settings, self.warm) and not deadline.expired:
-                request = self._request(self._runner, problem, False)
-                request.warm, request.time_limit = self.warm, deadline.time_limit
-                answer, made, best = first.call_and_check(
-                    problem, self._runner, request, settings.tol
-                )
-                if best is not None:
-                    self._prepared, self._last, self.start, self.warm = problem, None, None, True
-                    return firm_result(best, made, self.frame)
-                called = answer, made
-            problem, found = self._by_route(problem, called, deadline, keep, once)
+        problem = self._prepare(self._prepared)
+        if keep is None and first.suits(problem, settings, self.warm) and not deadline.expired:
+            request = self._request(self._runner, problem, False)
+            request.warm, request.time_limit = self.warm, deadline.time_limit
+            answer, made, best = first.call_and_check(problem, self._runner, request, settings.tol)
+            if best is not None:
+                self._prepared, self._last, self.start, self.warm = problem, None, None, True
+                return firm_result(best, made, self.frame)
+            called = answer, made
+        problem, found = self._by_route(problem, called, deadline, keep, once)
         self._remember(problem, found)
         return result_of(found, problem, self.frame, settings)
 

@@ -58,7 +58,6 @@ class Subsystem:
         result = Session(self.problem, settings).solve_here(deadline)
         return result, self._weights(result.certificate)
 
-    @np.errstate(all="ignore")
     def propagated(self, together: bool = False) -> Vector | None:
         """The shortest proof that bound propagation finds, given more rounds than `solve` has.
 
@@ -90,7 +89,7 @@ class Subsystem:
         return self.constraints.weights(Certificate(y, z, z_box, crossed=crossed))
 
 
-@np.errstate(all="ignore")
+@mx.without_float_warnings
 def findings_of(constraints: Constraints, weights: Vector) -> Findings:
     """What these weights prove of the whole problem, with only their own bounds if they can."""
     (y, z, lower, upper), problem = constraints.split(weights), constraints.problem

@@ -10,7 +10,7 @@ import numpy as np
 from .. import check
 from ..adapters import as_problem, tool_of
 from ..adapters.edit import Edit, Solved
-from ..backends.silence import warnings_muted
+from ..backends.silence import silently
 from ..constraints import Constraints
 from ..errors import ProblemError
 from ..linalg import matrices as mx
@@ -23,6 +23,7 @@ from .mend.relaxation import Relaxation
 _FITS = 1e-2  # a violation above this shows another model, and not a loose `tol`
 
 
+@mx.without_float_warnings
 def apply(answer: Result | Relaxation, model: Any) -> Any:
     """Put a solution, or a mend and its solution, into a model; wholly or not at all.
 
@@ -34,8 +35,7 @@ def apply(answer: Result | Relaxation, model: Any) -> Any:
             "apply takes a model of cvxpy, Pyomo, PuLP, linopy or highspy, not "
             f"{type(model).__name__}; a mend's `problem` is the mended Problem"
         )
-    with warnings_muted():  # they were given when the answer was found
-        problem = as_problem(model)
+    problem = _converted(model)
     if isinstance(answer, Relaxation):
         edit = _of_mend(answer, problem)
     elif isinstance(answer, Result):
@@ -47,14 +47,18 @@ def apply(answer: Result | Relaxation, model: Any) -> Any:
     writer = import_module(f"..adapters.into_{tool}", __package__)
     with ExitStack() as undo:
         try:
-            with np.errstate(all="ignore"):
-                changed = writer.write(model, problem, problem._written.origin, edit, undo)
+            changed = writer.write(model, problem, problem._written.origin, edit, undo)
         except ProblemError as error:
             raise ProblemError(f"nothing was changed, since {error}") from error
         except (ValueError, TypeError, AttributeError, KeyError) as error:
             raise ProblemError(f"nothing was changed, since {tool} refused: {error}") from error
         undo.pop_all()
     return changed
+
+
+def _converted(model: Any) -> Problem:
+    """Its warnings were given when the answer was found."""
+    return silently(partial(as_problem, model), native=False)
 
 
 def _of_mend(mend: Relaxation, problem: Problem) -> Edit:
@@ -85,8 +89,7 @@ def _confirm(mended: Problem, x: Vector | None, solved: Solved | None, model: An
     """The changed model is an answer too. It must hold at x as well as the mended problem does."""
     if x is None:  # the mend is from an earlier release
         return
-    with warnings_muted():
-        now = as_problem(model)
+    now = _converted(model)
     try:
         check.data.need(now.q.size == x.size, "it has other variables")
         tol = max(TOL, 2 * check.feasible_point(to_check(mended), x, _FITS))

@@ -16,6 +16,7 @@ from ..engine.prepared import Prepared
 from ..engine.verdict import rounding_note
 from ..errors import ProblemError
 from ..integer.exactness import exact_leaves
+from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
 from ..model import inputs
 from ..model.candidate import Candidate
@@ -39,6 +40,7 @@ class Verification:
         return self.holds
 
 
+@mx.without_float_warnings
 def verify(problem: Any, result: Result, exact: bool = False, *, tol: float = TOL) -> Verification:
     """Whether the result's proof holds for this problem, by the checks that `solve` uses.
 
@@ -50,8 +52,7 @@ def verify(problem: Any, result: Result, exact: bool = False, *, tol: float = TO
     problem = (as_constraints if result.status == Status.INFEASIBLE else as_problem)(problem)
     tol = positive("tol", tol, below=1.0)
     try:
-        with np.errstate(all="ignore"):
-            return _verified(problem, result, exact, tol)
+        return _verified(problem, result, exact, tol)
     except Refuted as reason:
         return Verification(False, str(reason))
     except NoExactProof as reason:

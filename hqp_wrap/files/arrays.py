@@ -1,5 +1,6 @@
 """The named arrays of a .mat or .npz file as a problem."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -10,14 +11,17 @@ from ..errors import ProblemError
 from ..linalg import matrices as mx
 from ..model import inputs
 from ..problem import BLOCKS, Problem, from_two_sided
+from .contents import check_size
 
 _OSQP = ("P", "q", "A", "l", "u")
 _PIQP = ("P", "c", "A", "b", "G", "h_l", "h_u", "x_l", "x_u")
 _CONSTANT = "r"
+_MATRICES = ("P", "G", "A")
+_PER_ENTRY, _PER_LINE = 12, 32  # a row or a column gets two limits, and indices for them
 _SIZES = ("n", "m")
 
 
-def to_problem(arrays: dict[str, Any], notes: list[str]) -> Problem:
+def to_problem(arrays: dict[str, Any], max_bytes: int, notes: list[str]) -> Problem:
     """Recognises the layouts of qpsolvers, OSQP and PIQP. An empty array is an absent one."""
     if "q" not in arrays and "c" not in arrays:
         raise ProblemError(
@@ -33,6 +37,9 @@ def to_problem(arrays: dict[str, Any], notes: list[str]) -> Problem:
         layout, build = _OSQP, _from_osqp
     else:
         layout, build = BLOCKS, Problem
+    check_size(
+        sum(_size(key, given[key]) for key in (*layout, _CONSTANT) if key in given), max_bytes
+    )
     if "P" in given:
         given["P"] = _in_full(given["P"], notes)
     problem = build(*map(given.get, layout))
@@ -40,6 +47,13 @@ def to_problem(arrays: dict[str, Any], notes: list[str]) -> Problem:
     if unused := sorted(set(given) - {*layout, _CONSTANT, *_SIZES}):
         notes.append(f"ignored {', '.join(unused)}, which the layout {' '.join(layout)} lacks")
     return problem
+
+
+def _size(key: str, values: Any) -> int:
+    """In bytes, once it is part of a problem. A short file can hold a huge, empty sparse array."""
+    if key in _MATRICES and sp.issparse(values):
+        return _PER_ENTRY * int(values.nnz) + _PER_LINE * sum(map(int, values.shape))
+    return 8 * math.prod(map(int, np.shape(values)))
 
 
 def _in_full(values: Any, notes: list[str]) -> Any:

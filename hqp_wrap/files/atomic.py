@@ -1,6 +1,8 @@
 """Files are written whole or not at all."""
 
 import os
+import shutil
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import ProblemError
@@ -16,6 +18,7 @@ def write_whole(path: Path, text: str) -> None:
             return
         try:
             with partial.open("wb") as file:
+                _give_the_rights_of(target, partial)
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
@@ -24,3 +27,11 @@ def write_whole(path: Path, text: str) -> None:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise ProblemError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+def _give_the_rights_of(target: Path, partial: Path) -> None:
+    """Before anything is in it. Not every file system or user can."""
+    with suppress(OSError, AttributeError):
+        os.chown(partial, target.stat().st_uid, target.stat().st_gid)
+    with suppress(OSError):
+        shutil.copymode(target, partial)

@@ -1,14 +1,15 @@
 """MATLAB files: versions 5 to 7 through SciPy, and 7.3 through h5py."""
 
 import io
+import math
 import struct
-import warnings
 import zlib
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from ..backends.silence import silently
 from ..errors import ProblemError, optional_import
 from .contents import check_size
 
@@ -23,7 +24,7 @@ def load(data: bytes, max_bytes: int) -> dict[str, Any]:
         if data.startswith(HDF5_SIGNATURE) or data.startswith(HDF5_SIGNATURE, _HDF5_OFFSET):
             return _load_hdf5(data, max_bytes)
         return _load_classic(data, max_bytes)
-    except ProblemError:
+    except (ProblemError, MemoryError):
         raise
     except Exception as error:  # SciPy, zlib and h5py each have their own
         raise ProblemError(f"the .mat file is truncated or damaged ({error})") from error
@@ -34,9 +35,10 @@ def _load_classic(data: bytes, max_bytes: int) -> dict[str, Any]:
 
     check_size(_unpacked_size(data), max_bytes)
     shapes = scipy.io.whosmat(io.BytesIO(data))
-    check_size(sum(8 * np.prod(shape) for _, shape, kind in shapes if kind != "sparse"), max_bytes)
-    with warnings.catch_warnings(action="ignore"):
-        variables = scipy.io.loadmat(io.BytesIO(data))
+    check_size(
+        sum(8 * math.prod(shape) for _, shape, kind in shapes if kind != "sparse"), max_bytes
+    )
+    variables = silently(lambda: scipy.io.loadmat(io.BytesIO(data)), native=False)
     return {key: _checked(value) for key, value in variables.items() if not key.startswith("__")}
 
 

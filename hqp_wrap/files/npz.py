@@ -22,7 +22,7 @@ def load(data: bytes, max_bytes: int) -> dict[str, Any]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             return _arrays(archive, max_bytes)
-    except ProblemError:
+    except (ProblemError, MemoryError):
         raise
     except Exception as error:  # zipfile, zlib and NumPy each have their own
         raise ProblemError(f"the .npz archive is truncated or damaged ({error})") from error

@@ -21,7 +21,7 @@ def read(
     """The problem in an MPS, QPS, LP, .mat or .npz file, plain or in gzip, bzip2 or xz.
 
     relax_integers: treat integer variables as continuous.
-    max_bytes: refuse a file that is, or unpacks to, more than this.
+    max_bytes: refuse a file that is, or unpacks to, or whose arrays become, more than this.
     encoding: of a text file that is neither UTF-8 nor marked as UTF-16 or UTF-32.
 
     Whatever the reader drops or changes is reported as a ReadWarning.
@@ -34,13 +34,15 @@ def read(
     try:
         data = contents.load(path, max_bytes)
         if data.startswith(b"PK\x03\x04"):
-            problem = arrays.to_problem(npz.load(data, max_bytes), notes)
+            problem = arrays.to_problem(npz.load(data, max_bytes), max_bytes, notes)
         elif data.startswith((b"MATLAB", matlab.HDF5_SIGNATURE)):
-            problem = arrays.to_problem(matlab.load(data, max_bytes), notes)
+            problem = arrays.to_problem(matlab.load(data, max_bytes), max_bytes, notes)
         else:
             problem = text.parse(contents.decode(data, encoding, notes), notes).problem()
     except ProblemError as error:
         raise type(error)(f"{path}: {error}") from error
+    except MemoryError:
+        raise ProblemError(f"{path}: there is not enough memory to read it") from None
     problem.name = model_name(path)
     for note in notes:
         warnings.warn(f"{path}: {note}", ReadWarning, stacklevel=2)

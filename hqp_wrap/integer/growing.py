@@ -6,6 +6,7 @@ from math import floor, inf
 
 import numpy as np
 
+from ..backends.highs_thread import with_highs
 from ..linalg.matrices import Mask, Vector
 from ..model.blocks import Blocks
 from ..model.deadline import Deadline
@@ -16,6 +17,7 @@ from .trees import Subtree
 
 _WHOLE = 1e-9
 _FAR = 1e12  # a dive that gets here is following a ray
+_DEEPEST, _DEEPEST_EACH = 500, 50  # and so is one with so many splits, and so many a variable
 
 
 class GaveUp(Exception):
@@ -51,21 +53,28 @@ class Grower:
         self._data, self._whole, self._first_sum = data, np.flatnonzero(whole), first_sum
         self._nodes, self._offer, self._deadline = nodes, offer, deadline
         self._chooser, self._highest = Chooser(whole.size), -inf
-        self.solves = 0
+        self.solves, self._spent_before = 0, nodes.spent
 
     @property
     def spent(self) -> float:
-        return self.solves * self._nodes.cost
+        return self._nodes.spent - self._spent_before
 
     def grow(self, goal: float, effort: float) -> Subtree:
         """A tree whose leaves reach the goal, as far as they can."""
-        self._goal, self._last_solve = goal, self.solves + effort / self._nodes.cost
+        if self._nodes.is_cheap:  # a thread for each node would cost as much as its solve
+            return with_highs(lambda: self._grow(goal, effort), self._deadline)
+        return self._grow(goal, effort)
+
+    def _grow(self, goal: float, effort: float) -> Subtree:
+        self._goal, self._most_spent = goal, self.spent + effort
         self._box = [self._data.ub.copy(), self._data.lb.copy()]  # by the side that moves it
         self._depths = [np.full(self._data.q.size, -1) for _ in self._box]
         path: list[_Split] = []
         while True:
             outcome = self._visit(path[-1] if path else None)
             if isinstance(outcome, _Split):
+                if len(path) > _DEEPEST + _DEEPEST_EACH * self._whole.size:
+                    raise GaveUp
                 self._enter(outcome, len(path))
                 path.append(outcome)
                 continue
@@ -134,7 +143,7 @@ class Grower:
 
     def _solve(self) -> float:
         self.solves += 1
-        if self.solves > self._last_solve or self._goal == -inf or self._deadline.expired:
+        if self.spent > self._most_spent or self._goal == -inf or self._deadline.expired:
             raise GaveUp
         value = self._nodes.solve(self._box[UP], self._box[DOWN])
         if self._highest < value < inf:

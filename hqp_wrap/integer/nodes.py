@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ..backends.highs_thread import with_highs
 from ..engine.session import Session
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
@@ -27,8 +28,11 @@ _LP_COST, _QP_COST = (300, 0.15), (2000, 5.0)
 
 
 class Nodes(Protocol):
-    cost: float
     is_cheap: bool  # enough to try splits before choosing one
+
+    @property
+    def spent(self) -> float:
+        """On all nodes so far, in about microseconds."""
 
     def solve(self, lb: Vector, ub: Vector) -> float:
         """The box's least objective by the solver's word: inf if it is empty, −inf if unknown."""
@@ -54,7 +58,7 @@ class EngineNodes:
         self._session, self._problem, self._deadline = session, problem, deadline
         data = Blocks.of(problem)
         self._weigher = Weigher(data, problem.integers, session.settings.tol)
-        self.cost = _cost(data, *_QP_COST)
+        self._cost, self.spent = _cost(data, *_QP_COST), 0.0
         self._rows = mx.stack([data.A, data.G])
         self._sides = np.nan_to_num(np.append(data.b, data.h))
         self._saved = deque(maxlen=0) if saved is None else saved
@@ -65,12 +69,15 @@ class EngineNodes:
 
     def solve(self, lb: Vector, ub: Vector) -> float:
         self._x, self._closed = None, self._by_saved(lb, ub)
+        self.spent += self._cost
         if self._closed:
             self.reused += 1
             return inf
         self._session.saved = ()  # they are among ours, which are screened at once
         self._session.replace(changed(self._problem, lb=lb.copy(), ub=ub.copy()))
-        return self.take(self._session.solve_here(self._deadline), lb, ub)
+        result = self._session.solve_here(self._deadline)
+        self.spent += self._cost * max(len(result.attempts) - 1, 0)
+        return self.take(result, lb, ub)
 
     def take(self, result: Result, lb: Vector, ub: Vector) -> float:
         """As `solve`, for a box that has been solved already."""
@@ -111,17 +118,24 @@ class SimplexNodes:
 
     def __init__(self, data: Blocks, whole: mx.Mask, tol: float, deadline: Deadline) -> None:
         self._problem, self._tol, self._deadline = trusted(data, _integers=whole), tol, deadline
-        self._weigher, self.cost = Weigher(data, whole, tol), _cost(data, *_LP_COST)
+        self._weigher, self._cost = Weigher(data, whole, tol), _cost(data, *_LP_COST)
+        self._solves = 0
         self._highs = loaded(data, deadline, _SIMPLEX)
         self._lb, self._ub = data.lb.copy(), data.ub.copy()
         self._value, self._by_engine = -inf, False
         self._engine: EngineNodes | None = None
 
+    @property
+    def spent(self) -> float:
+        """A false word from HiGHS costs what the engine then needs."""
+        return self._solves * self._cost + (self._engine.spent if self._engine else 0.0)
+
     def solve(self, lb: Vector, ub: Vector) -> float:
         highs, moved = self._highs, ((lb != self._lb) | (ub != self._ub)).nonzero()[0]
         self._lb, self._ub, self._by_engine = lb.copy(), ub.copy(), False
+        self._solves += 1
         highs.changeColsBounds(moved.size, moved, lb[moved], ub[moved])
-        highs.run()
+        with_highs(highs.run)
         if (status := highs.getModelStatus().name) == "kOptimal":
             self._value = highs.getObjectiveValue()
         else:
@@ -135,7 +149,7 @@ class SimplexNodes:
 
     def close(self) -> Closed | None:
         closed, box = None, (self._lb, self._ub)
-        if self._value == inf and (ray := self._highs.getDualRay())[1]:
+        if self._value == inf and (ray := with_highs(self._highs.getDualRay))[1]:
             closed = self._weigher.farkas(-ray[2], *box, with_cost=False)
         elif abs(self._value) < inf:
             multipliers = np.array(self._highs.getSolution().row_dual)

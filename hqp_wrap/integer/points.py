@@ -56,7 +56,6 @@ class Points:
             self.best = found
         return is_better
 
-    @np.errstate(all="ignore")
     def _checked(self, x: Vector) -> Best | None:
         data, tol = self.data, self._settings.tol
         try:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends.conversions import sparse_rows, two_sided
+from ..backends.highs_thread import new_highs, with_highs
 from ..backends.protocol import FAILED, INFEASIBLE, LIMIT, SOLVED
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
@@ -58,7 +59,7 @@ def scout(
         highs.cbMipImprovingSolution.subscribe(
             lambda e: on_point(np.array(e.data_out.mip_solution))
         )
-    highs.run()
+    with_highs(highs.run)
     claim, found, counts = highs.getModelStatus(), highs.getSolution(), highs.getInfo()
     status = _STATUSES.get(claim.name, FAILED)
     iterations, seconds = max(counts.simplex_iteration_count, 0), perf_counter() - start
@@ -72,16 +73,14 @@ def scout(
 def fails_in_presolve(problem: Problem, deadline: Deadline) -> bool:
     """It takes a fraction of the time that finding a point does."""
     highs = _with_integers(problem, np.zeros(problem.q.size), deadline)
-    highs.presolve()
+    with_highs(highs.presolve)
     return bool(highs.getModelPresolveStatus().name == "kInfeasible")
 
 
 def loaded(data: Blocks, deadline: Deadline, options: dict[str, Any]) -> Any:
-    import highspy
-
     from ..backends.highs import highs_model
 
-    highs, usual = highspy.Highs(), {"output_flag": False, "time_limit": deadline.time_limit or inf}
+    highs, usual = new_highs(), {"time_limit": deadline.time_limit or inf}
     for key, value in (usual | options).items():
         highs.setOptionValue(key, value)
     highs.passModel(highs_model(data, sparse_rows(data), *two_sided(data)))

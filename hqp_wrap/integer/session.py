@@ -32,6 +32,7 @@ class IntegerSession(Session):
         self._shape = (0, 0)
         self.guess: Vector | None = None
 
+    @mx.without_float_warnings
     def solve_here(
         self, deadline: Deadline, keep: Send | None = None, once: bool = False
     ) -> Result:
@@ -39,9 +40,8 @@ class IntegerSession(Session):
         if self._shape != (shape := (self.data.b.size, self.data.h.size)):
             self._shape, self._tree = shape, None
             self._saved.clear()
-        with np.errstate(all="ignore"):
-            solve = Solve(self.problem, self._relaxation, self._saved, deadline, keep)
-            result = solve.run(self.guess, self._tree, self._effort)
+        solve = Solve(self.problem, self._relaxation, self._saved, deadline, keep)
+        result = solve.run(self.guess, self._tree, self._effort)
         self.guess = self.guess if result.x is None else result.x.copy()
         if result.status == Status.INFEASIBLE and result.certificate is None:
             self._tree = result.tree

@@ -54,6 +54,14 @@ def useful_sums(problem: Problem) -> Matrix:
             elif i < problem.b.size:
                 equations.append((terms, side))
         found += _counts(columns, values)
+    # Where integers have no bounds, no splits on them alone can end.
+    is_open = problem.integers & ~(np.isfinite(problem.lb) & np.isfinite(problem.ub))
+    for i in np.flatnonzero((abs(rows).sign() @ is_open > 1) & ~is_pure)[:_MOST_SUMS].tolist():
+        span = slice(rows.indptr[i], rows.indptr[i + 1])
+        is_whole = problem.integers[rows.indices[span]]
+        columns, values = rows.indices[span][is_whole].tolist(), rows.data[span][is_whole]
+        if i < problem.b.size and (step := step_of(values)):
+            found.append(dict(zip(columns, map(round, (values / step).tolist()), strict=True)))
     distinct = {_normal(terms): None for terms in [*_parity(equations), *found] if terms}
     sums = sp.lil_matrix((min(len(distinct), _MOST_SUMS), problem.q.size))
     for k, entries in zip(range(_MOST_SUMS), distinct, strict=False):

@@ -5,6 +5,7 @@ Its variables are the problem's, in order, and its rows are the problem's own do
 
 import re
 from collections.abc import Iterator
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -45,7 +46,7 @@ def vipr_text(problem: Problem, tree: Tree) -> str:
     for k, (claim, reason, references, weights) in enumerate(steps.derived):
         cited = [str(place(reference)) for reference in references]
         if reason == "lin":
-            cited = [str(len(cited)), *map("{} {}".format, cited, weights)]
+            cited = [str(len(cited)), *map("{} {}".format, cited, map(_in_digits, weights))]
         lines.append(f"step{k} {claim} {{ {' '.join([reason, *cited])} }} -1")
     return "\n".join([*lines, ""])
 
@@ -116,6 +117,12 @@ def _constraint(constraints: Constraints, number: int) -> str:
     if kind == "lb":
         return f"G {Fraction(-side)} {_terms(-row)}"
     return f"{'E' if kind == 'A' else 'L'} {Fraction(side)} {_terms(row)}"
+
+
+def _in_digits(number: int | Fraction) -> str:
+    """`str` refuses more than 4,300 digits, by a limit that is the whole process's to set."""
+    above, below = Decimal(number.numerator), Decimal(number.denominator)
+    return f"{above:f}" if below == 1 else f"{above:f}/{below:f}"
 
 
 def _terms(row: Any) -> str:

@@ -10,7 +10,7 @@ from osqp import OSQPException, SolverError, SolverStatus, constant
 from osqp.interface import OSQP as BareOsqp
 
 from ..backends import Answer
-from ..backends.silence import silenced
+from ..backends.silence import silently
 from ..engine.session import Session
 from ..errors import ProblemError
 from ..linalg import matrices as mx
@@ -90,10 +90,8 @@ class OSQP(BareOsqp):
         self._start_session(problem, settings)
         if not self._is_convex:  # OSQP finds that here or in `solve`, depending on its sigma
             free = np.full(rows.shape[0], np.inf)
-            with silenced():
-                BareOsqp().setup(
-                    self._upper, problem.q, rows, -free, free, **self._ready().settings.options
-                )
+            options = self._ready().settings.options
+            silently(lambda: BareOsqp().setup(self._upper, problem.q, rows, -free, free, **options))
         self._times = {"setup_time": perf_counter() - start, "update_time": 0.0}
 
     def update(self, **kwargs: Any) -> None:

@@ -9,11 +9,29 @@ from .matrices import Matrix
 _NONZEROS_PER_FILLED_ROW = 10  # random sparse matrices, the worst case, fill in about this much
 _DENSE_NODE = 5  # times √size; orderings put such rows last
 _HEAVY = 5e9  # flops
+_LONG, _THIN = 2000, 8  # rows and variables: along a chain, and at each step of it
 
 
 def is_heavy(P: Matrix, A: Matrix, G: Matrix) -> bool:
     """Whether one sparse factorisation may take a second or more."""
     return not mx.is_dense(P) and by_size(P, A, G) > _HEAVY and by_envelope(P, A, G) > _HEAVY
+
+
+def is_long_chain(A: Matrix, G: Matrix) -> bool:
+    """Whether the rows link the variables one after another, with little beside each link.
+
+    A factorisation then grows as the length, and a simplex method as its square.
+    """
+    n, size = A.shape[1], A.shape[1] + A.shape[0] + G.shape[0]
+    if mx.is_dense(A) or size < _LONG or A.data.size + G.data.size > 2 * size:
+        return False
+    from scipy.sparse.csgraph import dijkstra
+
+    rows, columns, _ = mx.triplets(mx.stack([A, G]))
+    graph = sp.csr_matrix((np.ones(rows.size), (rows + n, columns)), (size, size))
+    steps = dijkstra(graph, False, int(np.median(columns)) if rows.size else 0, unweighted=True)
+    steps = steps[np.isfinite(steps)]
+    return bool(steps.max() >= max(_LONG / 2, steps.size / _THIN))
 
 
 def as_dense(P: Matrix, A: Matrix, G: Matrix) -> float:

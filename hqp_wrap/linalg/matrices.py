@@ -3,8 +3,10 @@
 Constructors in scipy.sparse cost more than a small solve, so most of these work on the arrays.
 """
 
-from collections.abc import Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Sequence
+from contextvars import copy_context
+from functools import wraps
+from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,10 +16,29 @@ Vector: TypeAlias = NDArray[np.floating[Any]]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 Matrix: TypeAlias = Any  # a 2-D ndarray or a csc_matrix
+Arguments = ParamSpec("Arguments")
+T = TypeVar("T")
 
 SMALL = 200  # variables; up to here, dense storage is quicker whatever the zeros
 
 _BY_COLUMNS, _BY_ROWS = sp.csc_matrix((0, 0)), sp.csr_matrix((0, 0))
+
+
+def without_float_warnings(function: Callable[Arguments, T]) -> Callable[Arguments, T]:
+    """Wild iterates overflow, and then fail the checks.
+
+    NumPy keeps its setting in the context. That is a copy here, so Ctrl-C cannot leave it changed.
+    """
+
+    def ignoring(*arguments: Any, **keywords: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*arguments, **keywords)
+
+    @wraps(function)
+    def in_a_copy(*arguments: Any, **keywords: Any) -> Any:
+        return copy_context().run(ignoring, *arguments, **keywords)
+
+    return in_a_copy
 
 
 def is_dense(matrix: Matrix) -> bool:

@@ -25,6 +25,9 @@ class Deadline:
         """What is left, as a `time_limit` argument. Solvers take zero for no limit."""
         return max(self.remaining, 1e-9) if self.limited else None
 
+    def end(self) -> None:
+        self.limited, self._end = True, perf_counter()
+
     def share(self, part: float) -> "Deadline":
         return Deadline(part * self.remaining, self.interruptible) if self.limited else self
 

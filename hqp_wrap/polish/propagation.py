@@ -4,10 +4,13 @@ A row a'x ≤ β and bounds on all its variables but one imply a bound on that o
 the rounds, each implied bound that a contradiction used is replaced by the row that gave it.
 """
 
+from collections import deque
 from collections.abc import Iterator
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..linalg import matrices as mx
 from ..linalg.matrices import Indices, Vector
@@ -15,6 +18,7 @@ from ..model.blocks import Blocks
 
 _CLEAR = 1e-9  # a violation this large, relative to its terms, is not rounding error
 _WORTHWHILE = 1e-3  # a bound that tightens by less, relatively, only makes a proof longer
+_NARROW, _MOST_PASSES = 200, 3  # entries that a round still touches; and passes over all of them
 _MOST_TRIES = 8  # violated rows in each round, the shortest first
 
 
@@ -54,12 +58,18 @@ def contradictions(data: Blocks, rounds: int, together: bool = False) -> Iterato
             short = short[np.argsort(lengths, kind="stable")][np.count_nonzero(lengths == 0) :]
             tries = list(short[:_MOST_TRIES, None])
             for violated in [short, *tries] if together and tries else tries:
-                weights = _traced(every, reasons, violated, sides.size, n)
+                weights = np.bincount(violated, None, sides.size).astype(float)
+                owed = np.bincount(every.slots, every.sizes * weights[every.rows], 2 * n) + 0.0
+                weights = _traced(every, reasons, weights, owed)
                 weights[:m] -= weights[sides.size - m :]
                 yield weights[: sides.size - m]
             if short.size:
                 return
         if len(reasons) == rounds - 1:
+            if live.rows.size <= _NARROW < n and (found := _along(every, live, sides, least)):
+                weights = _traced(every, reasons, *found)
+                weights[:m] -= weights[sides.size - m :]
+                yield weights[: sides.size - m]
             return
         usable = np.flatnonzero(opens[live.rows] == is_open)
         rows, slots, sizes = live.taken(usable)
@@ -87,13 +97,55 @@ def _entries(data: Blocks) -> _Entries:
     return entries if values.all() else entries.taken(values != 0)
 
 
-def _traced(
-    every: _Entries, reasons: list[_Entries], violated: Indices, count: int, n: int
-) -> Vector:
-    """The weights of the rows behind the violated ones."""
-    weights = np.zeros(count)
-    weights[violated] = 1.0
-    owed = np.bincount(every.slots, every.sizes * weights[every.rows], 2 * n)
+def _along(
+    every: _Entries, live: _Entries, sides: Vector, least: Vector
+) -> tuple[Vector, Vector] | None:
+    """Goes on row by row, which along a chain takes far less than a round for each link.
+
+    It returns the weights behind a contradiction, and what they owe to the bounds it started from.
+    """
+    shape = sides.size, least.size
+    by_row = sp.csr_matrix((every.sizes, (every.rows, every.slots)), shape)
+    by_slot, bounds, n = by_row.tocsc(), least.tolist(), least.size // 2
+    starts, slots, sizes = by_row.indptr.tolist(), by_row.indices.tolist(), by_row.data.tolist()
+    waiting, trail = deque(np.unique(live.rows).tolist()), list[tuple[int, int]]()
+    work = _MOST_PASSES * len(slots)
+    while 0 < len(waiting) <= _NARROW and work > 0:
+        entries = range(starts[row := waiting.popleft()], starts[row + 1])
+        terms, work = [sizes[k] * bounds[slots[k]] for k in entries], work - len(entries)
+        finite, side = [term for term in terms if term > -inf], sides.item(row)
+        room, opens = side - sum(finite), len(terms) - len(finite)
+        if not opens and -room > _CLEAR * (abs(side) + sum(map(abs, finite))):
+            break
+        for k, term in zip(entries, terms, strict=True):
+            if opens == (term == -inf):
+                implied, opposite = (
+                    -(room + (0.0 if opens else term)) / sizes[k],
+                    (slots[k] + n) % (2 * n),
+                )
+                if implied - _CLEAR * abs(implied) > bounds[opposite]:
+                    bounds[opposite] = implied
+                    trail.append((row, k))
+                    waiting += by_slot.indices[
+                        by_slot.indptr[opposite] : by_slot.indptr[opposite + 1]
+                    ].tolist()
+    else:
+        return None
+    weights, owed = np.zeros(sides.size), [0.0] * (2 * n)
+    for link, own in [(row, -1), *reversed(trail)]:
+        weight = 1.0
+        if own >= 0:
+            opposite = (slots[own] + n) % (2 * n)
+            weight, owed[opposite] = owed[opposite] / sizes[own], 0.0
+        weights[link] += weight
+        for k in range(starts[link], starts[link + 1]):
+            owed[slots[k]] += weight * sizes[k] * (k != own)
+    return weights, np.array(owed)
+
+
+def _traced(every: _Entries, reasons: list[_Entries], weights: Vector, owed: Vector) -> Vector:
+    """The weights, with those of the rows behind the implied bounds that they owe something to."""
+    count, n = weights.size, owed.size // 2
     for rows, slots, sizes in reversed(reasons):
         opposite = (slots + n) % (2 * n)
         if not (amounts := owed[opposite]).any():

@@ -7,11 +7,13 @@ the caller's script, which so needs no main guard. Messages are pickles on its s
 import atexit
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import IO, Any
 
@@ -20,10 +22,13 @@ from ..model.deadline import Deadline
 
 Send = Callable[[Any], None]
 _READY = b"hqp-wrap worker\n"
-_SERVE = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_SPEAK = "import sys; print(flush=True)"
+_SERVE = f"{_SPEAK}; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 # A solver that holds the interpreter's lock keeps the worker from noticing that its caller is gone.
 # So a second, tiny process waits for the caller's end of a pipe to close, and then kills it.
 _GUARD = "import os, sys; sys.stdin.buffer.read(); os.kill(int(sys.argv[1]), 9)"
+_GREETING = 3.0  # seconds, within which Python has printed its first line
+_impostors: set[str] = set()
 _POLL = 0.1  # seconds; on Windows, Ctrl-C does not break into a wait
 _MESSAGE, _RETURNED, _RAISED, _DIED = range(4)
 
@@ -40,7 +45,7 @@ class Worker:
     """`prints` joins its output to the caller's standard output."""
 
     def __init__(self, prints: bool = False) -> None:
-        if not sys.executable or getattr(sys, "frozen", False):
+        if not _is_python(sys.executable) or getattr(sys, "frozen", False):
             raise NoStart("there is no Python interpreter to start")
         flush_streams()
         pipe, nowhere = subprocess.PIPE, subprocess.DEVNULL
@@ -60,6 +65,7 @@ class Worker:
             stderr=nowhere,
             start_new_session=True,
         )
+        self._has_spoken, self._greet_by = False, Deadline(_GREETING)
         self._prints, self._is_ready, self._is_busy = prints, False, False
         _running.add(self)
         self._listener = threading.Thread(target=self._greet, daemon=True)
@@ -87,6 +93,9 @@ class Worker:
     def await_start(self, deadline: Deadline) -> None:
         """Raises TimeoutError if it is still starting then, and NoStart if it has failed to."""
         while self._listener.is_alive():
+            if self._greet_by.expired and not self._has_spoken:
+                _impostors.add(sys.executable)
+                break
             if deadline.expired:
                 raise TimeoutError
             self._listener.join(min(deadline.remaining, _POLL))
@@ -121,6 +130,9 @@ class Worker:
     def kill(self) -> int:
         """Returns its exit code."""
         for process in (self._guard, self._process):
+            with suppress(OSError, AttributeError):  # with whatever it has started
+                if process.poll() is None:
+                    os.killpg(process.pid, signal.SIGKILL)
             process.kill()
             process.wait()
         self._listener.join()
@@ -132,7 +144,11 @@ class Worker:
 
     def _greet(self) -> None:
         """A site's start-up code may print before the worker can prevent it."""
-        self._is_ready = any(line.endswith(_READY) for line in self._process.stdout or ())
+        for line in self._process.stdout or ():
+            self._has_spoken |= not line.strip()
+            if line.endswith(_READY):
+                self._is_ready = True
+                return
 
     def _relay(self, request: bytes, replies: SimpleQueue[tuple[int, Any]]) -> None:
         assert self._process.stdin is not None and self._process.stdout is not None
@@ -146,10 +162,16 @@ class Worker:
             replies.put((_DIED, None))
 
 
+def _is_python(executable: str | None) -> bool:
+    """A program that embeds Python names itself there, and must not be started again."""
+    if not executable or executable in _impostors:
+        return False
+    names = Path(executable).name + Path(executable).resolve().name
+    return any(word in names.lower() for word in ("python", "pypy"))
+
+
 def serve() -> None:
     """The worker's side. Solvers' output goes where its standard error does."""
-    import signal
-
     global is_worker
     is_worker = True
     signal.signal(signal.SIGINT, signal.SIG_IGN)

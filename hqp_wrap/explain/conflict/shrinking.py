@@ -42,6 +42,7 @@ class Proved(NamedTuple):
     needed: frozenset[int] = frozenset()
 
 
+@mx.without_float_warnings
 def find_conflict(
     problem: Problem,
     units: Indices,
@@ -73,8 +74,7 @@ def find_conflict(
 
     search = Search(constraints, units, active, weights, columns, settings, deadline, report)
     report(search.proved())
-    with np.errstate(all="ignore"):
-        search.run()
+    search.run()
     report(proved := search.proved())
     if not is_continuous(proved):
         _with_integers(constraints, units, active, proved, settings, deadline, keep)
@@ -180,6 +180,8 @@ class Search:
         if np.count_nonzero(self.weights) > _ALL_OF_IT:
             self._prune()
         if np.count_nonzero(self.weights) > _MANY:
+            if self._find_witnesses():  # any LP over so many could take the square of that
+                return
             self._shrink_by_simplex()
         self._shrink_by_lp(self.weights != 0, explore=False)
         most = max(

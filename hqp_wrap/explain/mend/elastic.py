@@ -75,7 +75,7 @@ class Elastic:
         distinct, ranks = np.unique(movers, return_inverse=True)
         self._ties = np.sqrt(1 - ranks / max(distinct.size, 1))
         self.is_too_large_for_simplex = settings.backend is None and movers.size > _MOST_FOR_SIMPLEX
-        self._solving = Solving(settings, not self.is_too_large_for_simplex)
+        self._solving = Solving(settings, not self.is_too_large_for_simplex, vertex=True)
         whole = np.zeros(movers.size, bool) if freedom.whole is None else freedom.whole[movers]
         whole = np.concatenate([constraints.problem.integers[self._used], whole, [False]])
         self._whole = whole if whole.any() else None

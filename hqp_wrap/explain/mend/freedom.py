@@ -198,8 +198,8 @@ class Movers:
                     ]
                 )
             )
-            with np.errstate(divide="ignore"):  # any change of a zero is infinitely large
-                return np.where(np.isfinite(limits), 1 / limits, 1.0)
+            prices[limits == 0] = np.inf  # any change of a zero is infinitely large
+            return np.divide(1, limits, out=prices, where=(limits > 0) & (limits < np.inf))
         if not isinstance(weights, Mapping | None):
             raise ProblemError(
                 'weights must be "relative", or a dict of selections such as {"G": 1, "ub": 10}'

@@ -29,6 +29,7 @@ FEASIBLE = (Status.OPTIMAL, Status.UNBOUNDED)
 HOPELESS = "the hard constraints conflict by themselves"
 _TOO_CHEAP = "with this penalty the objective falls without end"
 _ALL_OF_IT = 6000  # constraints; with more, only those around the conflicts are elastic
+_LONG_PROOF = 1000  # constraints; an LP over them all may take the square of that
 _AROUND = 20  # times a conflict's size
 _TRACE = 1e-6
 _MOST_CHEAP_ROUNDS, _MOST_FAILED_SOLVES = 30, 3  # and then everything is elastic
@@ -118,6 +119,10 @@ class Mender:
         # A certificate bounds the distance from below, which tells the size to expect.
         prices = mx.or_one(freedom.prices[: everything.size])
         size = 1.0 if weights is None else 1 / np.abs(weights / prices).max()
+        if weights is not None and np.count_nonzero(weights) > _LONG_PROOF:
+            found = self._by_one_move(freedom, weights, deadline)
+            if found is not None:
+                return found
         region, rounds, failures = np.zeros(everything.size, dtype=bool), 0, 0
         so_far = Mend(Result(Status.UNDECIDED, OUT_OF_TIME))
         while True:
@@ -151,6 +156,23 @@ class Mender:
             if result.status in FEASIBLE or not is_new or deadline.expired:
                 return Mend(result, room.moves, so_far.x)
             failures += 1
+
+    def _by_one_move(self, freedom: Freedom, weights: Vector, deadline: Deadline) -> Mend | None:
+        """The cheapest move that undoes one certificate is a lower bound. It may be enough."""
+        if freedom.norm == 2 or freedom.links is not None or freedom.levels[1:]:
+            return None
+        constraints, used = self._constraints, np.flatnonzero(weights)
+        gains = np.abs(weights) / freedom.prices * freedom.levels[0]
+        k = np.flatnonzero(gains >= gains.max() * (1 - _MET)).item(-1)  # bounds come last
+        moves = np.zeros(weights.size)
+        moves[k] = -float(weights[used] @ constraints.sides[used]) / (weights[k] or np.inf)
+        if not gains[k] or moves[k] > freedom.most[k]:
+            return None
+        mended = Constraints(problem := moved(constraints, moves), constraints)
+        if self._cheap_proof(mended) is not None:
+            return None
+        result = self._mended.solve(problem, deadline, once=True)
+        return Mend(result, moves) if result.status in FEASIBLE else None
 
     def _solve_mended(
         self, freedom: Freedom, room: Widening, region: Mask, deadline: Deadline

@@ -84,9 +84,8 @@ class Priced(Elastic):
         z_box = result.z_box[:n] - weights[m + p : -n] + weights[-n:]
         point = Point(result.x[:n], weights[:m], weights[m : m + p], z_box)
         found = Findings(session.settings.tol)
-        with np.errstate(all="ignore"):
-            data, earlier = Blocks.of(mended), self._prepared
-            self._prepared = Prepared(data, session.examine(), mended.constant, earlier)
-            found.prove(self._prepared, Candidate(point), deadline)
+        data, earlier = Blocks.of(mended), self._prepared
+        self._prepared = Prepared(data, session.examine(), mended.constant, earlier)
+        found.prove(self._prepared, Candidate(point), deadline)
         checked = result_of(found, self._prepared, mended, session.settings)
         return replace(checked, attempts=result.attempts)

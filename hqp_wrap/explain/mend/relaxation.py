@@ -9,6 +9,7 @@ from ... import check
 from ...adapters import as_problem
 from ...constraints import Constraints
 from ...integer.session import session_for
+from ...linalg import matrices as mx
 from ...linalg.matrices import Vector
 from ...model.deadline import Deadline
 from ...model.settings import Settings
@@ -72,6 +73,7 @@ def relax(
     return relaxation(mender, wishes, deadline)
 
 
+@mx.without_float_warnings
 def relaxation(mender: Mender, wishes: Wishes, deadline: Deadline) -> Relaxation:
     constraints = mender.constraints()
     movers, settings = Movers(constraints, wishes), mender.session.settings
@@ -118,9 +120,8 @@ def _checked_point(mended: Problem, found: Mend, tol: float) -> Vector | None:
         return result.x
     for x in (x for x in (found.x, result.x) if x is not None):
         try:
-            with np.errstate(all="ignore"):
-                meets = check.integer_point if has_integers(mended) else check.feasible_point
-                meets(to_check(mended), x, tol)
+            meets = check.integer_point if has_integers(mended) else check.feasible_point
+            meets(to_check(mended), x, tol)
         except check.Refuted:
             continue
         return x

@@ -5,6 +5,7 @@ from functools import partial
 
 from ...engine.session import Session, stopped
 from ...integer.session import IntegerSession
+from ...linalg import matrices as mx
 from ...model.deadline import Deadline
 from ...result import Result, Status
 from ...stopping.supervisor import OUT_OF_TIME
@@ -25,6 +26,7 @@ def run(mender: Mender, freedom: Freedom, deadline: Deadline) -> Mend:
     return mend._replace(result=stopped(mend.result, cause))
 
 
+@mx.without_float_warnings
 def _mend_there(
     freedom: Freedom, session: Session, deadline: Deadline, keep: Callable[[Mend], None]
 ) -> Mend:

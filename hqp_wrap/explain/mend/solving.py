@@ -5,6 +5,7 @@ from dataclasses import replace
 from ...engine.session import Session
 from ...integer.refuting import EFFORT, GLANCE
 from ...integer.session import IntegerSession
+from ...linalg import fill
 from ...linalg import matrices as mx
 from ...model.deadline import Deadline
 from ...model.settings import Settings
@@ -36,18 +37,27 @@ class Solving:
     """
 
     def __init__(
-        self, settings: Settings, simplex: bool = True, has_interior: bool = False
+        self,
+        settings: Settings,
+        simplex: bool = True,
+        has_interior: bool = False,
+        vertex: bool = False,
     ) -> None:
         if settings.backend in _FIRST_ORDER and not has_interior:
             settings = replace(settings, backend="piqp", options={})
-        self.tol = settings.tol
+        self.tol, self._wants_vertex = settings.tol, vertex
+        self._is_chain: bool | None = None
         self._may_use_simplex = simplex and settings.backend is None and not settings.options
         self._settings = settings.for_a_subproblem()
         self._sessions: dict[str, Session] = {}
         self.by_simplex = False
 
     def uses_simplex(self, problem: Problem) -> bool:
-        return self._may_use_simplex and not mx.stored(problem.P).any()
+        if not self._may_use_simplex or mx.stored(problem.P).any():
+            return False
+        if self._is_chain is None:
+            self._is_chain = not self._wants_vertex and fill.is_long_chain(problem.A, problem.G)
+        return not self._is_chain
 
     def solve(
         self, problem: Problem, deadline: Deadline, once: bool = False, thin: bool = False
@@ -69,6 +79,7 @@ class Solving:
             settings = self._settings
             if kind == "simplex":
                 settings = replace(settings, backend="highs", method="direct")
+                settings.polish &= not self._wants_vertex  # it would move between equal vertices
             elif kind == "thin" and settings.backend in (None, "piqp"):
                 from ...backends.piqp import known_settings
 
