@@ -150,8 +150,8 @@ class Constraints:
         """The other half of a row that the user wrote with two sides."""
         if self._rows is None or number >= self._starts[2]:
             return None
-        twins = self._halves([self._rows[number]])
-        return next((int(twin) for twin in twins if twin != number), None)
+        twins = self._halves_of[self._rows[number]].tolist()
+        return next((twin for twin in twins if twin not in (number, -1)), None)
 
     def weights(self, certificate: Certificate) -> Vector:
         """Each constraint's multiplier. A bound that only absorbs rounding error gets none."""

@@ -13,7 +13,7 @@ from ..explain.conflict.shrinking import Proved
 from ..explain.mend.freedom import RELATIVE, Movers, Wishes
 from ..explain.mend.mending import Mender
 from ..explain.mend.relaxation import Relaxation, mender_for, relaxation
-from ..explain.mend.ways import ways
+from ..explain.mend.ways import knowing, ways
 from ..explain.show import conflicts as display
 from ..explain.show import tables
 from ..explain.show.mends import LEAST, of_mend, of_way, visible_changes
@@ -31,6 +31,7 @@ FORMAT, VERSION = "hqp-wrap explanation", 1
 KEEPING_SIGNS = "Smallest mend that takes no variable across zero"
 _WAYS_SHARE, _IN_BRIEF = 0.6, 6  # of the time that is then left; and lines
 _CONFLICT_SHARE = 0.6  # of the time; the search for a conflict would leave none for the mend
+_SECONDS_A_MEMBER = 2e-5  # that writing the report takes, and that the mends leave for it
 _HINT = "--all or --report lists them"
 
 
@@ -65,7 +66,10 @@ class Explanation:
             if len(self.conflicts) != arguments.conflicts and not (self.ending or is_open):
                 self._add(finder.feasible())
             if self.conflicts and not arguments.no_mend:
-                self._mend_all(deadline)
+                members = sum(len(found.members) for found in self.conflicts)
+                self._mend_all(
+                    deadline.extended(-_SECONDS_A_MEMBER * members * bool(arguments.report))
+                )
         except KeyboardInterrupt:
             self.interrupted = True
             if unfinished := finder.so_far("the search was interrupted"):
@@ -114,7 +118,7 @@ class Explanation:
 
     def _mend_all(self, deadline: Deadline) -> None:
         """If the objective is not convex, the changes are found without it."""
-        problem, wishes = self._problem, self._wishes
+        problem, wishes = self._problem, knowing(self._constraints, self.conflicts[0], self._wishes)
         try:
             examined(problem.P, problem.A, problem._written.precision)
         except ProblemError:

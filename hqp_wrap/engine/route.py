@@ -40,6 +40,8 @@ _FALLBACKS_FOR_QP = ("clarabel", "iipm", "ipopt-mehrotra", "highs")
 _FALLBACKS_FOR_LP = ("highs", "clarabel", "ipopt-mehrotra", "iipm")
 _MOST_FOR_SIMPLEX = 1_000_000  # nonzeros; an interior-point method's iterations grow far less
 
+_MANY = 50_000  # nonzeros
+
 _NEAR = 100  # times `tol`
 _MOST_CORRECTIONS = 4
 _LEAST_PATIENCE = 2000  # iterations, for a correction
@@ -90,7 +92,7 @@ def _backends(data: Blocks, settings: Settings) -> Iterator[tuple[str | None, tu
         methods = direct_first
         if registry.is_usable("clarabel"):  # its supernodes are several times quicker there
             yield "clarabel", (_AS_GIVEN,)
-    elif may_hurry and not is_qp and _suits_simplex(data):
+    elif may_hurry and not is_qp and _suits_simplex(data, settings):
         yield "highs", (_AS_GIVEN,)
         if registry.is_usable("clarabel") and not settings.is_for_a_conflict:
             yield registry.DEFAULT, (_PROJECTED,)  # for the certificate that presolve did not give
@@ -100,9 +102,12 @@ def _backends(data: Blocks, settings: Settings) -> Iterator[tuple[str | None, tu
         yield name, direct_first
 
 
-def _suits_simplex(data: Blocks) -> bool:
+def _suits_simplex(data: Blocks, settings: Settings) -> bool:
     nonzeros = mx.stored(data.A).size + mx.stored(data.G).size
     is_large = max(data.q.size, data.b.size + data.h.size) > mx.SMALL
+    # HiGHS's presolve leaves no certificate, and a model over time is quick to factorise.
+    if settings.is_for_a_conflict and nonzeros > _MANY and fill.is_banded(data.P, data.A, data.G):
+        return False
     return is_large and nonzeros < _MOST_FOR_SIMPLEX and not fill.is_long_chain(data.A, data.G)
 
 

@@ -9,12 +9,18 @@ from .matrices import Matrix
 _NONZEROS_PER_FILLED_ROW = 10  # random sparse matrices, the worst case, fill in about this much
 _DENSE_NODE = 5  # times √size; orderings put such rows last
 _HEAVY = 5e9  # flops
+_WIDEST_BAND = 30
 _LONG, _THIN = 2000, 8  # rows and variables: along a chain, and at each step of it
 
 
 def is_heavy(P: Matrix, A: Matrix, G: Matrix) -> bool:
     """Whether one sparse factorisation may take a second or more."""
     return not mx.is_dense(P) and by_size(P, A, G) > _HEAVY and by_envelope(P, A, G) > _HEAVY
+
+
+def is_banded(P: Matrix, A: Matrix, G: Matrix) -> bool:
+    size = P.shape[0] + A.shape[0] + G.shape[0]
+    return not mx.is_dense(P) and by_envelope(P, A, G) < _WIDEST_BAND**2 * size
 
 
 def is_long_chain(A: Matrix, G: Matrix) -> bool:

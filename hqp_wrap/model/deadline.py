@@ -32,4 +32,6 @@ class Deadline:
         return Deadline(part * self.remaining, self.interruptible) if self.limited else self
 
     def extended(self, seconds: float) -> "Deadline":
-        return Deadline(self._end - perf_counter() + seconds) if self.limited else self
+        if not self.limited:
+            return self
+        return Deadline(self._end - perf_counter() + seconds, self.interruptible)

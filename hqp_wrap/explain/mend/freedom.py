@@ -22,7 +22,10 @@ NO_GROUP = -1
 
 
 class Wishes(NamedTuple):
-    """`keep_signs` also stops any bound at zero, on its way from one side of it to the other."""
+    """`keep_signs` also stops any bound at zero, on its way from one side of it to the other.
+
+    `proof` has the weights of a certificate, if one is known already.
+    """
 
     soft: Any = None
     weights: Mapping[Any, float] | str | None = None
@@ -33,6 +36,7 @@ class Wishes(NamedTuple):
     scale: Mapping[str, Any] | None = None
     penalty: float | None = None
     keep_signs: bool = False
+    proof: Vector | None = None
 
 
 class Freedom(NamedTuple):
@@ -53,6 +57,7 @@ class Freedom(NamedTuple):
     within: Indices
     penalty: float | None = None
     whole: Mask | None = None
+    proof: Vector | None = None
 
     def on_sides(self, moves: Vector) -> Vector:
         if self.links is None:
@@ -143,7 +148,9 @@ class Movers:
         within = np.full(constraints.problem.b.size, NO_GROUP)
         links = self._linked(levels, prices, within, hard) if self._count > count else None
         penalty = None if wishes.penalty is None else positive("penalty", wishes.penalty)
-        return Freedom(wishes.norm, levels, prices, least, most, links, within, penalty)
+        return Freedom(
+            wishes.norm, levels, prices, least, most, links, within, penalty, None, wishes.proof
+        )
 
     def soft_constraints(self) -> Mask:
         """Those that may move, alone or with their group."""

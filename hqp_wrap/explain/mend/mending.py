@@ -111,6 +111,7 @@ class Mender:
         constraints, everything = self._constraints, self._constraints.exists
         is_large = np.count_nonzero(everything) > _ALL_OF_IT
         weights = self._cheap_proof(constraints) if is_large else None
+        weights = freedom.proof if weights is None else weights
         if weights is None:
             result = self.session.solve_here(deadline)
             if result.status in FEASIBLE:

@@ -19,6 +19,8 @@ def mender_for(session: Session) -> Mender:
 
 
 def run(mender: Mender, freedom: Freedom, deadline: Deadline) -> Mend:
+    if deadline.expired:
+        return Mend(Result(Status.UNDECIDED, OUT_OF_TIME))
     if not mender.session.may_overrun(deadline):
         return mender.mend(freedom, deadline, lambda _: None)
     mend, cause = mender.session.apart(partial(_mend_there, freedom), deadline)

@@ -63,7 +63,10 @@ def _from_the_start(
 
 
 def ways(mender: Mender, found: Clash, wishes: Wishes, deadline: Deadline) -> Iterator[Relaxation]:
-    choices = list(_choices(mender.constraints(), found, wishes))
+    if deadline.expired:
+        return
+    constraints = mender.constraints()
+    choices = list(_choices(constraints, found, knowing(constraints, found, wishes)))
     for k, (family, narrowed) in enumerate(choices):
         if deadline.expired:
             return
@@ -72,6 +75,12 @@ def ways(mender: Mender, found: Clash, wishes: Wishes, deadline: Deadline) -> It
         if mend.changes:
             mend.family = family
             yield mend
+
+
+def knowing(constraints: Constraints, found: Clash, wishes: Wishes) -> Wishes:
+    return wishes._replace(
+        proof=constraints.weights(found.certificate) if found.certificate else None
+    )
 
 
 def _choices(

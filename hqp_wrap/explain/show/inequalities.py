@@ -13,12 +13,10 @@ _BESIDE = 30  # columns for the weight, the side and the margins
 _MORE = "+ ({} more terms)"
 
 
-def describe(
-    constraints: Constraints, number: int, in_full: bool = False, letters: int = 0
-) -> tuple[str, str]:
+def describe(constraints: Constraints, number: int, in_full: bool = False) -> tuple[str, str]:
     """A label, and the constraint as the user wrote it."""
     member, sign = constraints.member(number), constraints.written_sign(number)
-    letters = letters or min(_MOST_LETTERS, terminal_width() - _BESIDE)
+    letters = 0 if in_full else min(_MOST_LETTERS, terminal_width() - _BESIDE)
     left = _expression(constraints, number, sign, in_full, letters)
     side = number_text(sign * constraints.sides[number])
     if (other := constraints.other_side(number)) is not None:
@@ -58,10 +56,11 @@ def _expression(
     matrix = constraints.matrix
     row = slice(matrix.indptr[number], matrix.indptr[number + 1])
     columns, values = matrix.indices[row], sign * matrix.data[row]
-    columns, values = columns[values != 0].tolist(), values[values != 0]
+    if np.count_nonzero(values) < values.size:
+        columns, values = columns[values != 0], values[values != 0]
 
     def term(k: int) -> str:
-        value, name = values.item(k), constraints.variable_name(columns[k])
+        value, name = values.item(k), constraints.variable_name(columns.item(k))
         return f"{'-' if value < 0 else '+'} {_factor(abs(value))}{name}"
 
     places = range(values.size)
