@@ -20,7 +20,7 @@ WITH_CVXPY = tests/adapters tests/integrations/test_cvxpy.py tests/explain/test_
 test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	grep -oE '"[a-z0-9-]+>=[0-9a-z.]+' pyproject.toml | sed -E 's/"//; s/>=/==/; s/=[0-9]+\.[0-9]+$$/&.*/' > .venv-lowest/pins
-	$(LOWEST) -m pip install -q -c .venv-lowest/pins -e ".[ipopt-wheels,solvers,exact,dask,matlab,plot,test]"
+	$(LOWEST) -m pip install -q -c .venv-lowest/pins -e ".[ipopt-wheels,solvers,exact,casadi,dask,matlab,plot,test]"
 	$(LOWEST) -m pytest -q -n 2 $(addprefix --ignore=,$(WITH_CVXPY))
 	grep -vE '^(numpy|scipy)=' .venv-lowest/pins > .venv-lowest/other-pins
 	$(LOWEST) -m pip install -q -c .venv-lowest/other-pins -e ".[cvxpy]" "numpy==2.0.*" "scipy==1.13.*"
@@ -49,5 +49,5 @@ paper: $(VENV)/.installed
 .venv-conda/.installed: pyproject.toml
 	rm -rf .venv-conda
 	micromamba create -y -q -p "$(CURDIR)/.venv-conda" -c conda-forge python=3.12 "cyipopt>=1.7" pip
-	.venv-conda/bin/python -m pip install -q -e ".[ipopt,solvers,exact,cvxpy,dask,matlab,plot,test]"
+	.venv-conda/bin/python -m pip install -q -e ".[ipopt,solvers,exact,cvxpy,casadi,dask,matlab,plot,test]"
 	touch $@

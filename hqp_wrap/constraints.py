@@ -190,7 +190,9 @@ class Constraints:
             _integers=None,
             equality_names=tuple(map(self.name, A_rows)),
             inequality_names=tuple(map(self.name, G_rows + problem.b.size)),
-            _written=Written(rows and rows.subset(in_A, in_G)),
+            _written=Written(
+                rows and rows.subset(in_A, in_G), linearised_at=problem._written.linearised_at
+            ),
         )
         return subproblem
 

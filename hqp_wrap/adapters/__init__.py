@@ -16,31 +16,51 @@ _MODELS = {
     ("cvxpy", "Problem"),
     ("pyomo", "BlockData"),
     ("pyomo", "_BlockData"),
+    ("pyomo", "IBlock"),
+    ("casadi", "Opti"),
     ("pulp", "LpProblem"),
     ("linopy", "Model"),
     ("highspy", "_Highs"),
     ("highspy", "HighsModel"),
     ("highspy", "HighsLp"),
 }
+_TOOLS = "cvxpy, Pyomo, CasADi, PuLP, linopy, highspy"
+# For the tools that we do not read, the line that writes a file that we do.
+_EXPORTS = {
+    "pyscipopt": 'model.writeProblem("model.lp")',
+    "gurobipy": 'model.write("model.lp")',
+    "docplex": 'model.export_as_lp("model.lp")',
+    "mip": 'model.write("model.lp")',
+    "ortools.linear_solver.pywraplp": 'model.WriteModelToMpsFile("model.mps", False, False)',
+    "ortools.linear_solver.python": 'model.write_to_mps_file("model.mps")',
+    "ortools.math_opt": (
+        'open("model.mps", "w").write(mps_converter.model_proto_to_mps(model.export_model())), '
+        "with mps_converter from ortools.math_opt.io.python"
+    ),
+}
 
 
-def as_problem(model: Any, *, relax_integers: bool = False) -> Problem:
-    """A path, or a model of cvxpy, Pyomo, PuLP, linopy, highspy or qpsolvers, as a Problem.
+def as_problem(model: Any, *, relax_integers: bool = False, at: Any = None) -> Problem:
+    """A path, or a model of cvxpy, Pyomo, CasADi, PuLP, linopy, highspy or qpsolvers, as a Problem.
 
     The model is not changed, and a Problem is copied. Names are the tool's own, and the members of
-    a conflict have the tool's objects as their `source`. Whatever a QP cannot hold is refused by
-    name.
+    a conflict have the tool's objects as their `source`. Whatever a Problem cannot hold is refused
+    by name. `at` linearises an Opti at `opti.debug`, at a solution, or at values of `opti.x`.
     """
-    if tool := tool_of(model):
-        problem: Problem = import_module(f"{__package__}.from_{tool}").convert(model)
+    if at is not None:
+        if tool_of(model) != "casadi":
+            raise ProblemError(f"at is for a CasADi Opti, not for a {type(model).__name__}")
+        problem: Problem = import_module(f"{__package__}.from_casadi").convert(model, at=at)
+    elif tool := tool_of(model):
+        problem = import_module(f"{__package__}.from_{tool}").convert(model)
     elif isinstance(model, str | os.PathLike):
         problem = read(model)
     elif all(hasattr(model, block) for block in BLOCKS):
         problem = snapshot(model)
     else:
         raise ProblemError(
-            "expected a Problem, a path, or a model of cvxpy, Pyomo, PuLP, linopy, highspy or "
-            f"qpsolvers, got {type(model).__module__}.{type(model).__name__}"
+            f"expected a Problem, a path, or a model of {_TOOLS} or qpsolvers, got "
+            f"{type(model).__module__}.{type(model).__name__}{_how_to_export(model)}"
         )
     return relaxed(problem) if relax_integers else problem
 
@@ -54,6 +74,14 @@ def as_constraints(model: Any) -> Problem:
             raise
     problem: Problem = import_module(f"{__package__}.from_{tool}").convert(model, linear_part=True)
     return problem
+
+
+def _how_to_export(model: Any) -> str:
+    for module in (f"{cls.__module__}." for cls in type(model).__mro__):
+        for package, line in _EXPORTS.items():
+            if module.startswith(f"{package}."):
+                return f". Write it to a file, and pass that file's path: {line}"
+    return ""
 
 
 def is_model(value: Any) -> bool:

@@ -87,7 +87,7 @@ def _limits(names: Sequence[str], given: Any, absent: float) -> Any:
         [names[k] for k in np.flatnonzero(is_odd).tolist()],
         "a limit this large is read as infinite",
     )
-    return values
+    return np.where(is_odd, absent, values)
 
 
 def by_identity(
@@ -114,3 +114,14 @@ def by_identity(
 
 def bounds_of(values: Sequence[Any], absent: float) -> list[float]:
     return [absent if value is None else value for value in values]
+
+
+def element_names(label: str, shape: tuple[int, ...]) -> list[str]:
+    """By columns, as cvxpy and CasADi flatten."""
+    if len(shape) < 2:
+        return [f"{label}[{k}]" for k in range(shape[0])] if shape else [label]
+    names = [f"{label}[{k}" for k in range(shape[0])]
+    for axis, size in enumerate(shape[1:], 2):
+        ends = [f", {k}{']' * (axis == len(shape))}" for k in range(size)]
+        names = [name + end for end in ends for name in names]
+    return names

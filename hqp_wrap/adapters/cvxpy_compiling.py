@@ -14,6 +14,7 @@ from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
 from ..errors import ProblemError
 from ..model.blocks import Blocks
 from ..problem import BLOCKS
+from .assembly import element_names
 
 
 class Compiler(QpSolver):
@@ -41,7 +42,7 @@ class Compiler(QpSolver):
     def invert(self, found: Any, inverse_data: Any) -> Any:
         """From an optimum of the compiled problem, with `objective`, `x`, `y` and `z`."""
         value = found.objective + inverse_data[keys.OFFSET]
-        duals = {} if found.y is None else self.duals(found, inverse_data)
+        duals = None if found.y is None else self.duals(found, inverse_data)
         return Solution(keys.OPTIMAL, value, {inverse_data[self.VAR_ID]: found.x}, duals, {})
 
     def duals(self, source: Any, inverse_data: Any) -> dict[int, Any]:
@@ -144,17 +145,6 @@ def stored_places(variable: Any) -> Any:
         return places.diagonal()
     is_sparse = getattr(variable, "sparse_idx", None) is not None
     return places[variable.sparse_idx] if is_sparse else places.ravel("F")
-
-
-def element_names(label: str, shape: tuple[int, ...]) -> list[str]:
-    """cvxpy flattens by columns."""
-    if len(shape) < 2:
-        return [f"{label}[{k}]" for k in range(shape[0])] if shape else [label]
-    names = [f"{label}[{k}" for k in range(shape[0])]
-    for axis, size in enumerate(shape[1:], 2):
-        ends = [f", {k}{']' * (axis == len(shape))}" for k in range(size)]
-        names = [name + end for end in ends for name in names]
-    return names
 
 
 def reads_at_least(constraint: Any) -> bool:

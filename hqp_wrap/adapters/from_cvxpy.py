@@ -11,8 +11,8 @@ from ..errors import ProblemError
 from ..linalg.matrices import Vector
 from ..model.origin import Parameters
 from ..problem import NO_VARIABLE, Problem
-from .assembly import Columns, Objective, Rows, assembled, by_identity
-from .cvxpy_compiling import Compiled, element_names, reads_at_least
+from .assembly import Columns, Objective, Rows, assembled, by_identity, element_names
+from .cvxpy_compiling import Compiled, reads_at_least
 
 _LINEAR = ("Inequality", "Equality", "Zero", "NonNeg", "NonPos")
 SIGNED = ("nonneg", "nonpos", "pos", "neg")

@@ -68,7 +68,9 @@ class Highs:
         elif status == UNBOUNDED and (ray := highs.getPrimalRay())[1]:
             x = ray[2]
         y, z = np.split(-np.array(multipliers), [problem.b.size])
-        return Answer(status, x, y, z, z_box, iterations, message)
+        crossed = counts.crossover_iteration_count
+        history = ({"crossover_iterations": crossed},) if crossed > 0 else ()
+        return Answer(status, x, y, z, z_box, iterations, message, history)
 
 
 def _dual_ray(highs: Any, request: Request) -> Any:

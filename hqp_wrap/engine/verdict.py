@@ -29,6 +29,7 @@ def result_of(found: Findings, problem: Prepared, labels: Problem, settings: Set
                 f"lb[{j}] = {problem.data.lb[j]:g} is above ub[{j}] = {problem.data.ub[j]:g}"
             )
             result.message += f", for {labels.variable_names[j]}" if labels.variable_names else ""
+        result.message = labels._written.noted(result.message)
         return result
     if found.status == Status.UNBOUNDED and found.feasible:
         result.x, result.ray = found.feasible.point.x, found.ray
@@ -41,6 +42,7 @@ def result_of(found: Findings, problem: Prepared, labels: Problem, settings: Set
         result.message += _NOT_FIRM
     if labels._written.is_relaxed and status != Status.UNDECIDED:
         result.message += _RELAXED
+    result.message = labels._written.noted(result.message)
     return result
 
 
@@ -49,6 +51,7 @@ def firm_result(best: Measured, attempt: Attempt, labels: Problem) -> Result:
     _fill(result, best, labels)
     if labels._written.is_relaxed:
         result.message += _RELAXED
+    result.message = labels._written.noted(result.message)
     return result
 
 

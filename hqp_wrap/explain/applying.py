@@ -27,15 +27,15 @@ _FITS = 1e-2  # a violation above this shows another model, and not a loose `tol
 def apply(answer: Result | Relaxation, model: Any) -> Any:
     """Put a solution, or a mend and its solution, into a model; wholly or not at all.
 
-    It takes a model of cvxpy, Pyomo, PuLP, linopy or highspy, and returns it. cvxpy's constraints
-    and variables cannot be changed, so a mend that moves their limits returns a new model.
+    It takes a model of cvxpy, Pyomo, CasADi, PuLP, linopy or highspy, and returns it. Those of
+    cvxpy and CasADi cannot change their constraints, so a mend of such limits returns a new model.
     """
     if (tool := tool_of(model)) is None:
         raise ProblemError(
-            "apply takes a model of cvxpy, Pyomo, PuLP, linopy or highspy, not "
+            "apply takes a model of cvxpy, Pyomo, CasADi, PuLP, linopy or highspy, not "
             f"{type(model).__name__}; a mend's `problem` is the mended Problem"
         )
-    problem = _converted(model)
+    problem = _converted(model, getattr(answer, "problem", None))
     if isinstance(answer, Relaxation):
         edit = _of_mend(answer, problem)
     elif isinstance(answer, Result):
@@ -56,9 +56,10 @@ def apply(answer: Result | Relaxation, model: Any) -> Any:
     return changed
 
 
-def _converted(model: Any) -> Problem:
-    """Its warnings were given when the answer was found."""
-    return silently(partial(as_problem, model), native=False)
+def _converted(model: Any, mended: Problem | None) -> Problem:
+    """As it was for the mend. Its warnings were given when the answer was found."""
+    at = mended._written.linearised_at if mended else None
+    return silently(partial(as_problem, model, at=at), native=False)
 
 
 def _of_mend(mend: Relaxation, problem: Problem) -> Edit:
@@ -89,7 +90,7 @@ def _confirm(mended: Problem, x: Vector | None, solved: Solved | None, model: An
     """The changed model is an answer too. It must hold at x as well as the mended problem does."""
     if x is None:  # the mend is from an earlier release
         return
-    now = _converted(model)
+    now = _converted(model, mended)
     try:
         check.data.need(now.q.size == x.size, "it has other variables")
         tol = max(TOL, 2 * check.feasible_point(to_check(mended), x, _FITS))

@@ -1,6 +1,6 @@
 """Checking a result against a problem, with no solver. This only hands its parts to `check`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -52,7 +52,8 @@ def verify(problem: Any, result: Result, exact: bool = False, *, tol: float = TO
     problem = (as_constraints if result.status == Status.INFEASIBLE else as_problem)(problem)
     tol = positive("tol", tol, below=1.0)
     try:
-        return _verified(problem, result, exact, tol)
+        found = _verified(problem, result, exact, tol)
+        return replace(found, message=problem._written.noted(found.message))
     except Refuted as reason:
         return Verification(False, str(reason))
     except NoExactProof as reason:

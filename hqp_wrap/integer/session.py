@@ -45,6 +45,7 @@ class IntegerSession(Session):
         self.guess = self.guess if result.x is None else result.x.copy()
         if result.status == Status.INFEASIBLE and result.certificate is None:
             self._tree = result.tree
+        result.message = self.frame._written.noted(result.message)
         return result
 
     def may_overrun(self, deadline: Deadline) -> bool:

@@ -33,6 +33,7 @@ from .trees import of_certificate, packed, rounded_up
 
 _GROWTH = 8  # times the last round's nodes
 _FIRST_STRIDE = 0.3  # of the gap
+_WITHIN = 0.9  # of the gap that the caller accepts
 _CANCELS = 10  # a constant this many times the objective
 _CHECKING = 0.3  # seconds past the limit, for a tree that has just closed
 
@@ -123,10 +124,13 @@ class Solve:
         has_none = not self._points.best and shrinker.glance()
         if shrinker.point is not None:
             self._offer(shrinker.point)
-        gap = self._settings.tol / 10 if is_bounded and not self._is_curved else None
+        gap = max(self._settings.tol / 10, self._settings.gap / 2)
+        gap = gap if is_bounded and not self._is_curved else 0.0
         is_worth_shrinking = False
         if not has_none and not self._is_settled() and (gap or not self._points.best):
-            report = scout(problem, self._deadline, gap, self._offer if self._keep else None)
+            report = scout(
+                problem, self._deadline, gap or None, self._offer if self._keep else None
+            )
             self._attempts.append(report.attempt)
             is_worth_shrinking = report.says_infeasible
             if report.x is not None:
@@ -156,7 +160,7 @@ class Solve:
             goal = self._goal() if share == 1 else low + share * (self._goal() - low)
             if not self._grow(grower, sums, goal, effort - grower.spent):
                 break
-            is_closed, size = self._is_settled(), grower.solves - before
+            is_closed, size = self._is_settled() or share == 1, grower.solves - before
             if last:
                 stride *= np.clip(log(_GROWTH) / log(max(size / last, 1.01)), 0.3, 2.0)
             last = size
@@ -213,6 +217,7 @@ class Solve:
         if (value := self._points.value) == inf:
             return inf
         goal = value - check.gap_allowed(self._data, value, self._settings.tol) / 2
+        goal = min(goal, value - _WITHIN * self._settings.gap * abs(value + self._data.constant))
         return min(goal, value - self._step * (1 - 1e-6)) if self._step else goal
 
     def _cutoff(self) -> float:

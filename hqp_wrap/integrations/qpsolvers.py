@@ -1,6 +1,8 @@
 """`solve_qp`, `solve_ls` and `solve_problem` of qpsolvers, with checked answers."""
 
 import threading
+from collections.abc import Iterable
+from functools import partial
 from time import perf_counter
 from typing import Any
 
@@ -11,7 +13,7 @@ from qpsolvers import Problem, Solution
 
 from .. import errors
 from .. import problem as ours
-from ..backends import Answer
+from ..backends import Answer, registry
 from ..engine.session import Session
 from ..linalg import matrices as mx
 from ..model import inputs
@@ -21,7 +23,7 @@ from ..model.settings import DIRECT_FIRST, Settings
 from ..result import Result, Status
 from .statistics import Info
 
-__all__ = ["last_result", "solve_ls", "solve_problem", "solve_qp"]
+__all__ = ["last_problem", "last_result", "register", "solve_ls", "solve_problem", "solve_qp"]
 
 _OUR_KEYWORDS = ("method", "tol", "time_limit")
 # The solvers that read only one triangle of P.
@@ -141,6 +143,38 @@ def last_result() -> Result | None:
     return getattr(_latest, "result", None)
 
 
+def last_problem(
+    *,
+    variable_names: Iterable[str] | None = None,
+    inequality_names: Iterable[str] | None = None,
+    equality_names: Iterable[str] | None = None,
+) -> ours.Problem | None:
+    """A copy of the problem of this thread's last call. Names are lists, or {block: size}."""
+    if (problem := getattr(_latest, "problem", None)) is None:
+        return None
+    problem = ours.snapshot(problem)
+    for key, names, size in (
+        ("variable_names", variable_names, problem.q.size),
+        ("inequality_names", inequality_names, problem.h.size),
+        ("equality_names", equality_names, problem.b.size),
+    ):
+        if names is not None:
+            setattr(problem, key, inputs.names(key, names, size))
+    return problem
+
+
+def register() -> list[str]:
+    """Gives qpsolvers a checked "hqp_<name>" for each installed solver, and returns those names."""
+    table, added = qpsolvers.solvers.solve_function, []
+    for solver in registry.installed():
+        added.append(name := registry.OURS + solver)
+        table.setdefault(name, partial(solve_problem, solver=solver))
+        for names in qpsolvers.available_solvers, qpsolvers.dense_solvers, qpsolvers.sparse_solvers:
+            if name not in names:
+                names.append(name)
+    return added
+
+
 def _solve(
     blocks: tuple[Any, ...],
     solver: str | None,
@@ -148,7 +182,9 @@ def _solve(
     verbose: bool,
     kwargs: dict[str, Any],
 ) -> tuple[Session, Result]:
-    _latest.result = None
+    _latest.result = _latest.problem = None
+    if isinstance(solver, str):
+        solver = solver.removeprefix(registry.OURS)
     settings: dict[str, Any] = {"method": DIRECT_FIRST}
     if kwargs:
         settings |= {key: kwargs.pop(key) for key in _OUR_KEYWORDS if key in kwargs}
@@ -157,9 +193,8 @@ def _solve(
     raises = solver == "osqp" and kwargs.pop("raise_error", False)
     try:
         P = _in_full(blocks[0], solver, solver == "quadprog" and kwargs.pop("factorized", False))
-        session = Session(
-            ours.Problem(P, *blocks[1:]), Settings(solver, options=kwargs, **settings)
-        )
+        _latest.problem = problem = ours.Problem(P, *blocks[1:])
+        session = Session(problem, Settings(solver, options=kwargs, **settings))
         if initvals is not None:
             start = inputs.finite_vector("initvals", initvals, session.data.q.size, "variables")
             session.start = Answer("solved", start)

@@ -1,18 +1,21 @@
 """The caller's arguments as checked float arrays. Everything returned is a copy."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..check.tolerances import INFINITY
-from ..errors import ProblemError
+from ..errors import ProblemError, ReadWarning
 from ..linalg import matrices as mx
 from ..linalg.matrices import Matrix, Vector
 from .blocks import Blocks
 
 USUAL_INFINITIES = (1e20, 1e30, np.inf)
+_MEANT_AS_INFINITE = 9.99e19  # solvers take 1e20 for it, and some files round that
 DOUBLE, SINGLE = 2.0**-52, 2.0**-23
 _BEYOND_SINGLE = 2**29 - 1  # the bits of a double that a single does not have
 # Products such as M'WM are symmetric only to rounding: this much, or so many of their roundings.
@@ -152,7 +155,11 @@ def limit_vector(name: str, values: Any, size: int, of: str, absent: float) -> V
             raise ProblemError(f"{name} has {array.size} entries, but there are {size} {of}")
         array = np.full(size, array[0])
     if not mx.largest(array) < INFINITY:
-        array[np.sign(absent) * array >= INFINITY] = absent
+        sizes = np.sign(absent) * array
+        for k in np.flatnonzero((sizes >= INFINITY) & (sizes < _MEANT_AS_INFINITE))[:1]:
+            said = f"{name}[{k}] is {array[k]:g}, and a limit this large is read as infinite"
+            warnings.warn(said, ReadWarning, stacklevel=2)
+        array[sizes >= INFINITY] = absent
         wrong = np.flatnonzero(~(np.abs(array) < INFINITY) & (array != absent))
         if wrong.size:
             raise ProblemError(
@@ -227,16 +234,25 @@ def mask(argument: str, values: Any, size: int) -> mx.Mask:
 
 
 def names(argument: str, values: Iterable[Any] | None, size: int) -> tuple[str, ...] | None:
+    """From a list, or from the names of blocks with their sizes."""
     if values is None:
         return None
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise ProblemError(f"{argument} must be a list of names")
+    if isinstance(values, Mapping) and _are_sizes(list(values.values()), size):
+        values = [f"{block}[{k}]" for block, count in values.items() for k in range(count)]
     result = tuple(values)
     if not {str}.issuperset(map(type, result)):
         result = tuple(map(str, result))
     if len(result) != size:
         raise ProblemError(f"{argument} has {len(result)} names, but {size} are needed")
     return result
+
+
+def _are_sizes(values: list[Any], size: int) -> bool:
+    """A dict with one key for each name is a list of names, unless its values add up too."""
+    is_counts = all(isinstance(value, Integral) and int(value) >= 0 for value in values)
+    return is_counts and (sum(values) == size or len(values) != size)
 
 
 def _refuse_asymmetry(P: Matrix, difference: Matrix, unit: float) -> None:

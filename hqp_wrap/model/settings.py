@@ -29,6 +29,8 @@ class Settings:
     iterations: int | None = field(default=None, init=False)
     # Nor is this. An HQP's certificate shrinks to a conflict far more readily than Clarabel's own.
     is_for_a_conflict: bool = field(default=False, init=False)
+    # Nor this: the relative gap at which `milp` lets an integer search stop, as "feasible".
+    gap: float = field(default=0.0, init=False)
 
     def __post_init__(self) -> None:
         self.method = method_names(self.method)

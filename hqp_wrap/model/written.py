@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.matrices import Indices
+from ..linalg.matrices import Indices, Vector
 from .inputs import DOUBLE
 from .labels import Labels
 from .origin import Origin
 from .two_sided import TwoSidedRows
+
+_LOCAL = "; this is local: it holds for the linearisation, and may not for the model"
 
 
 class Written(NamedTuple):
@@ -16,7 +18,8 @@ class Written(NamedTuple):
 
     origin: the way back to a modelling tool's objects. precision: the rounding unit of P.
     is_relaxed: the model's integer variables were made continuous.
-    set_aside: the names of the constraints that were left out for not being linear.
+    set_aside: the names of the constraints that were left out for what a Problem cannot hold.
+    linearised_at: the point, if this is only the linearisation of a model.
     """
 
     rows: TwoSidedRows | None = None
@@ -25,6 +28,11 @@ class Written(NamedTuple):
     precision: float = DOUBLE
     is_relaxed: bool = False
     set_aside: tuple[str, ...] = ()
+    linearised_at: Vector | None = None
+
+    def noted(self, message: str) -> str:
+        """An answer's message, which must say so if it is only about a linearisation."""
+        return message if self.linearised_at is None or _LOCAL in message else message + _LOCAL
 
     def row_numbers(self) -> Indices | None:
         """For each row of A and then of G, its index among the two-sided rows."""

@@ -121,10 +121,9 @@ class Finder:
             active = active & ~self._set_aside(used & (self._units != GIVEN))
 
     def feasible(self) -> Conflict:
-        return Conflict(
-            "feasible",
-            f"{display.subject(self._constraints.problem)} is feasible, so it has no conflict",
-        )
+        problem = self._constraints.problem
+        message = f"{display.subject(problem)} is feasible, so it has no conflict"
+        return Conflict("feasible", problem._written.noted(message))
 
     def so_far(self, cause: str) -> Conflict | None:
         """The conflict that is being shrunk. `cause` says why it may not be irreducible."""
@@ -163,6 +162,7 @@ class Finder:
             found.message += ", in the continuous relaxation"
         if self._left_out:
             found.message += f"; {self._left_out}"
+        found.message = constraints.problem._written.noted(found.message)
         return found
 
     def _add_tree(self, found: Conflict, core: Core, cause: str) -> None:

@@ -87,7 +87,7 @@ def relaxation(mender: Mender, wishes: Wishes, deadline: Deadline) -> Relaxation
         with_row_multipliers(constraints.problem, result.certificate)
     cause = result.message.partition(";")[0].partition(". ")[0]
     if on_sides is None and result.status == Status.INFEASIBLE:
-        return Relaxation(result.message, None, result, np.inf)
+        return Relaxation(constraints.problem._written.noted(result.message), None, result, np.inf)
     mended = None if on_sides is None else copied(moved(constraints, on_sides))
     if mended is None or (point := _checked_point(mended, found, settings.tol)) is None:
         if result.status != Status.UNDECIDED:
@@ -110,6 +110,7 @@ def relaxation(mender: Mender, wishes: Wishes, deadline: Deadline) -> Relaxation
         mend.message += ", for the continuous relaxation"
     if result.status == Status.UNDECIDED:
         mend.message += f", but {cause}: there is a checked point, and no optimum"
+    mend.message = mended._written.noted(mend.message)
     return mend
 
 

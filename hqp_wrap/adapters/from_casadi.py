@@ -1,0 +1,179 @@
+"""CasADi's Opti, with its parameters' values; or its linearisation at a point."""
+
+from functools import partial
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import scipy.sparse as sp
+
+from .. import check
+from ..errors import ProblemError
+from ..linalg import matrices as mx
+from ..linalg.matrices import Mask, Vector
+from ..model import inputs
+from ..model.origin import Parameters
+from ..problem import Problem, rewritten
+from .assembly import Columns, Objective, Rows, assembled, by_identity
+from .casadi_degrees import within_degree
+from .casadi_names import constraint_names, symbol_names
+
+_LINEARISE = "as_problem(opti, at=opti.debug) linearises it at IPOPT's last point"
+
+
+def convert(model: Any, linear_part: bool = False, at: Any = None) -> Problem:
+    opti = _Baked(model)
+    point = np.zeros(opti.x.numel()) if at is None else _point(opti, at)
+    sources = list(opti.copy.constraints())
+    notes = list(map(opti.copy.get_meta_con, sources))
+    names, kept, set_aside = constraint_names(notes), [], []
+    is_linear = np.ones(opti.g.numel(), dtype=bool) if at is not None else opti.linear_rows(notes)
+    for k, note in enumerate(notes):
+        if note.type != ca.OPTI_PSD and is_linear[note.start : note.stop].all():
+            kept.append(k)
+        elif linear_part:
+            set_aside.append(names[k][0].partition("[")[0])
+        elif note.type == ca.OPTI_PSD:
+            raise ProblemError(f"the semidefinite constraint {names[k][0]} has no place in a QP")
+        else:
+            name = names[k][is_linear[note.start : note.stop].argmin()]
+            raise ProblemError(f"{name} is not linear, so the model is not a QP; {_LINEARISE}")
+    if set_aside:
+        opti.keep([notes[k] for k in kept])
+    owners, row_names = list[Any](), list[str]()
+    for k in kept:
+        owners += [sources[k]] * (size := notes[k].stop - notes[k].start)
+        row_names += names[k][:size]
+    C, value, low, high = opti.at(point, ca.jacobian(opti.g, opti.x), opti.g, opti.low, opti.high)
+    C, value = C.tocsc(), value.full().ravel()
+    for i in np.flatnonzero(~np.isfinite(value))[:1]:
+        raise ProblemError(f"{row_names[i]} has no finite value at this point")
+    shift, (variables, columns) = value - C @ point, opti.columns()
+    origin = by_identity(owners, variables, key=_node)
+    problem = assembled(
+        Objective() if linear_part else _objective(opti, point, at is not None),
+        Rows(row_names, C, low.full().ravel() - shift, high.full().ravel() - shift),
+        columns,
+        origin._replace(parameters=partial(_parameters, opti)),
+        list(dict.fromkeys(set_aside)),
+    )
+    return problem if at is None else rewritten(problem, linearised_at=point)
+
+
+class _Baked:
+    """A copy of the model, since its rows are known only once it is baked."""
+
+    def __init__(self, model: Any) -> None:
+        copy = self.copy = model.advanced
+        try:
+            copy.bake()
+        except RuntimeError as error:
+            raise ProblemError(f"CasADi refuses the model: {_last_line(error)}") from error
+        self.x, self.p, self.f = ca.MX(copy.x), ca.MX(copy.p), ca.densify(copy.f)
+        self.g, self.low, self.high = (ca.densify(ca.vec(v)) for v in (copy.g, copy.lbg, copy.ubg))
+        self.parameters = copy.active_symvar(ca.OPTI_PAR)
+        self.values = [np.array(value.nonzeros()) for value in copy.active_values(ca.OPTI_PAR)]
+
+    def keep(self, notes: list[Any]) -> None:
+        """From the constraints themselves, since a NaN in another would spread to their slopes."""
+        parts = ([getattr(note, part) for note in notes] for part in ("canon", "lb", "ub"))
+        self.g, self.low, self.high = (ca.densify(ca.veccat(ca.MX(0, 1), *p)) for p in parts)
+
+    def linear_rows(self, notes: list[Any]) -> Mask:
+        try:
+            return within_degree(1, self.g, self.x, self.p)
+        except RuntimeError:  # it cannot be taken apart as a whole
+            parts = (self.g[n.start : n.stop] for n in notes if n.stop > n.start)
+            return np.concatenate([_within(1, part, self.x, self.p) for part in parts])
+
+    def at(self, point: Vector, *expressions: Any) -> list[Any]:
+        for symbol, values in zip(self.parameters, self.values, strict=True):
+            if np.isnan(values).any() and any(ca.depends_on(e, symbol) for e in expressions):
+                name = self.names_of(symbol)[0].partition("[")[0]
+                raise ProblemError(f"the parameter {name} has no value; give it by set_value")
+        function = ca.Function("at", [self.x, self.p], list(expressions))
+        return list(function.call([point, np.concatenate([np.zeros(0), *self.values])]))
+
+    def names_of(self, parameter: Any) -> list[str]:
+        symbols = [s for s in self.copy.symvar() if self.copy.get_meta(s).type == ca.OPTI_PAR]
+        names = symbol_names(symbols, list(map(self.copy.get_meta, symbols)))
+        return names[list(map(hash, symbols)).index(hash(parameter))]
+
+    def columns(self) -> tuple[list[Any], Columns]:
+        """Opti has no bounds. A variable that nothing uses is no part of it."""
+        symbols = [s for s in self.copy.symvar() if "_x_" in s.name()]
+        notes, used = list(map(self.copy.get_meta, symbols)), set(map(hash, ca.symvar(self.x)))
+        owners, names, integers = list[Any](), list[str](), list[bool]()
+        for symbol, note, own in zip(symbols, notes, symbol_names(symbols, notes), strict=True):
+            if hash(symbol) in used:
+                owners += [symbol] * len(own)
+                names += own
+                integers += [note.domain == ca.OPTI_DOMAIN_INTEGER] * len(own)
+        free = np.full(len(names), np.inf)
+        return owners, Columns(names, -free, free, integers)
+
+
+def _within(degree: int, rows: Any, unknowns: Any, others: Any) -> Mask:
+    try:
+        return within_degree(degree, rows, unknowns, others)
+    except RuntimeError:
+        return np.full(rows.numel(), not ca.depends_on(rows, unknowns))
+
+
+def _point(opti: _Baked, at: Any) -> Vector:
+    if hasattr(at, "value"):
+        try:
+            at = at.value(opti.x)
+        except RuntimeError as error:
+            raise ProblemError(f"at has no point of this model: {_last_line(error)}") from error
+    return inputs.finite_vector("at", at, opti.x.numel(), "variables in opti.x")
+
+
+def _objective(opti: _Baked, point: Vector, is_local: bool) -> Objective:
+    """Its second-order model at the point."""
+    if not (opti.f.numel() and point.size):
+        return Objective(constant=float(opti.at(point, opti.f)[0]) if opti.f.numel() else 0.0)
+    if not (is_local or _within(2, opti.f, opti.x, opti.p).all()):
+        raise ProblemError(f"the objective is not quadratic; {_LINEARISE}")
+    P, slopes, value = opti.at(point, *ca.hessian(opti.f, opti.x), opti.f)
+    P, slopes = sp.csc_matrix(P.tocsc()), slopes.full().ravel()
+    if is_local and mx.is_finite(P.data):
+        try:
+            check.convexity(P, P[:0])
+        except check.Refuted:
+            P = P + sp.diags(np.maximum(mx.row_sums(P) - np.abs(P.diagonal()) - P.diagonal(), 0))
+    bend = P @ point
+    return Objective(P, slopes - bend, float(value) - float(point @ (slopes - bend / 2)))
+
+
+def _parameters(opti: _Baked, item: Any) -> Parameters | None:
+    if not (isinstance(item, ca.MX) and item.is_symbolic() and "_p_" in item.name()):
+        return None
+    keys = list(map(hash, opti.parameters))
+    if hash(item) not in keys:
+        raise ProblemError(f"the parameter {item.name()} enters no constraint of this model")
+    names, place = opti.names_of(item), keys.index(hash(item))
+    name = names[0].partition("[")[0]
+    if opti.f.numel() and ca.depends_on(opti.f, item):
+        raise ProblemError(f"{name} enters the objective, not only limits")
+    sides = ca.vertcat(opti.low - opti.g, opti.high - opti.g)
+    others = ca.veccat(opti.x, *(p for k, p in enumerate(opti.parameters) if k != place))
+    slopes = ca.jacobian(sides, item)
+    if ca.depends_on(slopes, opti.x) or not _within(1, sides, ca.vec(item), others).all():
+        raise ProblemError(
+            f"{name} multiplies a variable, or is not linear where it enters. "
+            "Only a parameter that is added to the sides of constraints can be mended"
+        )
+    on_rows = sp.csc_matrix(opti.at(np.zeros(opti.x.numel()), slopes)[0].tocsc())
+    effects = sp.vstack([on_rows, sp.csc_matrix((2 * opti.x.numel(), len(names)))], "csc")
+    free = np.full(len(names), np.inf)
+    return Parameters(item, names, opti.values[place], -free, free, effects)
+
+
+def _node(item: Any) -> int | None:
+    """The same for all of Python's objects that stand for one expression."""
+    return hash(item) if isinstance(item, ca.MX) else None
+
+
+def _last_line(error: Exception) -> str:
+    return str(error).strip().rpartition("\n")[2]
