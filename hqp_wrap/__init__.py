@@ -14,6 +14,7 @@ from .explain.mend.ways import mends
 from .explain.proofs import write_proof
 from .explain.verification import verify
 from .files import read
+from .model.cones import Cone
 from .problem import Problem
 from .result import Certificate, Result, Status
 
@@ -21,6 +22,7 @@ __all__ = [
     "Answer",
     "Backend",
     "Certificate",
+    "Cone",
     "Problem",
     "ProblemError",
     "ReadWarning",

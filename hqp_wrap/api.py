@@ -1,6 +1,6 @@
 """The two ways in: `solve` for one problem, and `Solver` for a sequence."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from .adapters import as_problem, is_model
@@ -11,9 +11,10 @@ from .explain.mend.freedom import Wishes
 from .explain.mend.mending import Mender
 from .explain.mend.relaxation import Relaxation, mender_for, relaxation
 from .integer.session import session_for
+from .model.cones import Cone, Cones
 from .model.deadline import Deadline
 from .model.settings import METHODS, TOL, Settings
-from .problem import Problem, continuous, snapshot
+from .problem import Problem, changed, continuous, snapshot
 from .result import Result
 
 
@@ -93,18 +94,28 @@ class Solver:
         l: Any = None,
         u: Any = None,
         Ax: Any = None,
+        cones: Iterable[Cone] | None = None,
     ) -> None:
         """Replace the given blocks with others of the same shape. If one is refused, none is.
 
         A problem from `from_osqp` also takes `l`, `u` and `Ax`, the stored entries of its A by
-        columns. A row may then change between equality and inequality.
+        columns. A row may then change between equality and inequality. A problem with cones takes
+        as many new `cones`.
         """
+        frame = self._session.frame
+        new = None if cones is None else Cones.of(cones, frame.q.size)
+        if new is not None and len(new) != len(frame.cones):
+            raise ProblemError(
+                f"cones has {len(new)} cones, but the problem has {len(frame.cones)}"
+            )
         if l is None and u is None and Ax is None:
             self._session.update(P, q, G, h, A, b, lb, ub)
         elif G is None and h is None and A is None and b is None:
             self._session.update_rows((P, q, G, h, A, b, lb, ub), l, u, Ax)
         else:
             raise ProblemError("update the rows either by l, u and Ax, or by G, h, A and b")
+        if new:
+            self._session.frame = changed(self._session.frame, cones=new)
 
     def solve(self) -> Result:
         return self._session.solve(Deadline(self._session.settings.time_limit))

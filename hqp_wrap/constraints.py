@@ -1,6 +1,7 @@
 """Every row and bound of a problem in one numbering, with the user's names.
 
-The order is: the rows of A, the rows of G, the lower bounds, the upper bounds.
+The order is: the rows of A, the rows of G, the cones, the lower bounds, the upper bounds.
+A cone stands there by its head, the row that has its limit, and `split` counts it with G.
 """
 
 from bisect import bisect_right
@@ -14,14 +15,16 @@ from .errors import ProblemError
 from .lazy import lazy
 from .linalg import matrices as mx
 from .linalg.matrices import Mask, Matrix, Vector
+from .model.blocks import Blocks
 from .model.name_index import NameIndex
 from .model.written import Written
-from .problem import Problem, has_integers
+from .problem import Problem, has_integers, trusted
 from .result import Certificate, Result
 
 Index: TypeAlias = int | np.integer[Any]
 KINDS = ("A", "G", "lb", "ub")
-SIGNS = "signs"
+CONE, SIGNS = "cone", "signs"
+_IN_ORDER = ("A", "G", CONE, "lb", "ub")
 GIVEN = -1  # in place of the number of a constraint that is never removed
 _ROUNDING = 1e-12
 
@@ -42,30 +45,59 @@ class _Member(NamedTuple):
 
 
 class Member(Sourced, _Member):
-    """A row of A or G, or a variable's bound. A bound has its variable's name."""
+    """A row of A or G, a cone, or a variable's bound. A bound has its variable's name."""
 
 
 class Constraints:
     def __init__(self, problem: Problem, earlier: "Constraints | None" = None) -> None:
         """`earlier` lends what it has worked out, if it has the same matrices and names."""
-        self.problem, self.first_bound = problem, problem.b.size + problem.h.size
-        self.sides = np.concatenate([problem.b, problem.h, -problem.lb, problem.ub])
+        self.problem, self.first_cone = problem, problem.b.size + problem.h.size
+        self.first_bound, limits = self.first_cone + len(problem.cones), problem.cones.limits
+        self.sides = np.concatenate([problem.b, problem.h, limits, -problem.lb, problem.ub])
         self.exists = np.isfinite(self.sides)
         self._starts = (0, problem.b.size, self.first_bound, self.first_bound + problem.q.size)
-        if earlier and earlier.problem.A is problem.A and earlier.problem.G is problem.G:
+        if earlier and earlier.has_matrices_of(problem):
             lent = ("matrix", "columns", "auxiliary", "_index", "_rows")
             vars(self).update({key: vars(earlier)[key] for key in lent if key in vars(earlier)})
+
+    def has_matrices_of(self, other: Problem) -> bool:
+        ours = self.problem
+        return ours.A is other.A and ours.G is other.G and ours.cones.rows is other.cones.rows
+
+    @lazy
+    def linear(self) -> Problem:
+        """With the same numbers, and each cone's head as a row of G: 0 ≤ e'x + f."""
+        problem, cones = self.problem, self.problem.cones
+        if not cones:
+            return problem
+        heads = cones.by_rows[cones.heads].tocsc()
+        G = mx.stack([problem.G, heads.toarray() if mx.is_dense(problem.G) else heads])
+        data = Blocks.of(problem)._replace(G=G, h=np.append(problem.h, cones.limits))
+        return trusted(data, _integers=problem._integers)
+
+    def excess(self, x: Vector) -> Vector:
+        """By how much x exceeds each side."""
+        excess, cones = self.matrix @ x - self.sides, self.problem.cones
+        if cones:
+            on_rows = cones.after(0).excess(cones.rows @ x - cones.sides)[0]
+            excess[self.of_kind(CONE)] = on_rows[cones.heads]
+        return excess
+
+    def of_kind(self, kind: str) -> slice:
+        edges = (*self._starts[:2], self.first_cone, *self._starts[2:], self.sides.size)
+        place = _IN_ORDER.index(kind)
+        return slice(edges[place], edges[place + 1])
 
     @lazy
     def matrix(self) -> Matrix:
         """Sparse rows, so that constraint k reads matrix[k]·x ≤ sides[k], or = for a row of A."""
-        problem, ones = self.problem, np.ones(self.problem.q.size)
+        problem, ones = self.linear, np.ones(self.problem.q.size)
         bounds = [mx.diagonal(-ones, dense=False), mx.diagonal(ones, dense=False)]
         return mx.stack([mx.to_sparse(problem.A), mx.to_sparse(problem.G), *bounds]).tocsr()
 
     def rows(self, numbers: mx.Indices) -> Matrix:
         """Those of `matrix`, stored as the problem's own are."""
-        problem = self.problem
+        problem = self.linear
         if not mx.is_dense(problem.G) or problem.q.size > mx.SMALL:
             return self.matrix[numbers].tocsc()
         one = np.eye(problem.q.size)
@@ -84,6 +116,12 @@ class Constraints:
             bounds[list(origin.auxiliary_variables)] = True
         return added
 
+    @property
+    def of_objective(self) -> Mask:
+        """The rows and cones that only define a tool's objective, and so are in no conflict."""
+        origin = self.problem._written.origin
+        return self._of_written(origin.objective_rows) if origin else np.zeros_like(self.exists)
+
     def split(self, values: Any) -> list[Any]:
         """One part for each kind."""
         _, first_G, first_lb, first_ub = self._starts
@@ -96,7 +134,9 @@ class Constraints:
 
     def member(self, number: Index) -> Member:
         block = bisect_right(self._starts, number := int(number)) - 1
-        member = Member(KINDS[block], number - self._starts[block], self.name(number))
+        kind = CONE if self.first_cone <= number < self.first_bound else KINDS[block]
+        start = self.first_cone if kind == CONE else self._starts[block]
+        member = Member(kind, number - start, self.name(number))
         if (origin := self.problem._written.origin) and self._rows is not None:
             member.source = (
                 origin.variable(member.index) if block > 1 else origin.row(int(self._rows[number]))
@@ -107,9 +147,8 @@ class Constraints:
         return list(map(self.member, numbers.tolist()))
 
     def kinds(self, numbers: mx.Indices) -> list[str]:
-        return [
-            KINDS[block] for block in (np.searchsorted(self._starts, numbers, "right") - 1).tolist()
-        ]
+        starts = [self.of_kind(kind).start for kind in _IN_ORDER]
+        return [_IN_ORDER[k] for k in (np.searchsorted(starts, numbers, "right") - 1).tolist()]
 
     def whole_rows(self, chosen: Mask) -> Mask:
         """The chosen rows, with the other halves of those that have two sides."""
@@ -124,7 +163,7 @@ class Constraints:
 
     def number(self, member: Any) -> int:
         """Of a Member or a Change."""
-        return int(self._starts[KINDS.index(member.kind)]) + member.index
+        return int(self.of_kind(member.kind).start + member.index)
 
     def variable_name(self, j: Index) -> str:
         names = self.problem.variable_names
@@ -134,6 +173,8 @@ class Constraints:
         problem, m = self.problem, self.problem.b.size
         if number >= self._starts[2]:
             return self.variable_name((number - self._starts[2]) % problem.q.size)
+        if number >= self.first_cone:
+            return problem.cones.names[number - self.first_cone]
         kind, index = ("A", number) if number < m else ("G", number - m)
         if names := problem.equality_names if kind == "A" else problem.inequality_names:
             return names[index]
@@ -143,6 +184,9 @@ class Constraints:
         """−1 if the user wrote this constraint with ≥, so that we hold it negated."""
         if number >= self._starts[2]:
             return -1 if number < self._starts[3] else 1
+        if number >= self.first_cone:
+            cones, k = self.problem.cones, number - self.first_cone
+            return form.sign if (form := cones.forms[k]) and cones.is_squared[k] else 1
         rows = self.problem._written.rows
         return -1 if rows is not None and number >= rows.equal.size + rows.upper.size else 1
 
@@ -160,8 +204,11 @@ class Constraints:
         if (j := certificate.crossed) is not None:
             lower[j] = upper[j] = 1 / (problem.lb[j] - problem.ub[j])
             return weights
-        y[:], z[:] = certificate.y, certificate.z
-        terms = np.abs(y) @ mx.absolute(problem.A) + z @ mx.absolute(problem.G)
+        y[:], z[: problem.h.size] = certificate.y, certificate.z
+        terms = np.abs(y) @ mx.absolute(problem.A) + certificate.z @ mx.absolute(problem.G)
+        if problem.cones and certificate.z_cone is not None:
+            z[problem.h.size :] = certificate.z_cone[problem.cones.heads]
+            terms += mx.transposed(mx.absolute(problem.cones.rows)) @ np.abs(certificate.z_cone)
         z_box = certificate.z_box * (np.abs(certificate.z_box) > _ROUNDING * terms)
         lower[:], upper[:] = np.maximum(-z_box, 0.0), np.maximum(z_box, 0.0)
         return weights
@@ -173,6 +220,7 @@ class Constraints:
         """The kept constraints under their names, with all the variables and no objective."""
         problem, n = self.problem, self.problem.q.size
         in_A, in_G, lower, upper = self.split(kept & self.exists)
+        in_G, in_cones = np.split(in_G, [problem.h.size])
         A_rows, G_rows = np.flatnonzero(in_A), np.flatnonzero(in_G)
         rows = problem._written.rows
         subproblem = copy(problem)
@@ -188,6 +236,7 @@ class Constraints:
             constant=0.0,
             maximize=False,
             _integers=None,
+            cones=problem.cones.part(in_cones),
             equality_names=tuple(map(self.name, A_rows)),
             inequality_names=tuple(map(self.name, G_rows + problem.b.size)),
             _written=Written(
@@ -225,7 +274,7 @@ class Constraints:
         if is_pair(selection):
             kind, indices = selection
             try:
-                part = self.split(np.arange(self.sides.size))[KINDS.index(kind)]
+                part = np.arange(self.sides.size)[self.of_kind(kind)]
                 return np.ravel(part[[*indices] if _is_several(indices) else indices])
             except IndexError as error:
                 raise ProblemError(f"{argument}: {selection!r} is out of range") from error
@@ -240,8 +289,8 @@ class Constraints:
     def _named(self, text: str, argument: str) -> Any:
         if found := self._index.exactly(text):
             return found
-        if text in KINDS:
-            return self.split(np.arange(self.sides.size))[KINDS.index(text)]
+        if text in KINDS or (text == CONE and self.problem.cones):
+            return np.arange(self.sides.size)[self.of_kind(text)]
         if text == SIGNS:
             return np.flatnonzero(self.on_one_variable & (self.sides == 0))
         if found := self._index.matching(text):
@@ -261,8 +310,8 @@ class Constraints:
     def on_one_variable(self) -> Mask:
         """The bounds, and the inequalities that are bounds written as rows."""
         is_single = np.ones(self.sides.size, dtype=bool)
-        is_single[: self._starts[1]] = False
-        is_single[self._starts[1] : self._starts[2]] = np.ravel((self.problem.G != 0).sum(1)) == 1
+        is_single[: self.first_bound] = False
+        is_single[self.of_kind("G")] = np.ravel((self.problem.G != 0).sum(1)) == 1
         return is_single
 
     @lazy
@@ -283,12 +332,17 @@ class Constraints:
         halves, first_lower = np.full((rows.count, 2), -1), rows.equal.size + rows.upper.size
         halves[np.append(rows.equal, rows.upper), 0] = np.arange(first_lower)
         halves[rows.lower, 1] = first_lower + np.arange(rows.lower.size)
-        return halves
+        cones = np.arange(self.first_cone, self.first_bound)
+        return np.vstack([halves, np.column_stack([cones, np.full(cones.size, -1)])])
 
     @lazy
     def _rows(self) -> mx.Indices | None:
-        """For each row, its index among the user's two-sided rows."""
-        return self.problem._written.row_numbers()
+        """For each row, its index among the user's two-sided rows. The cones follow those."""
+        written = self.problem._written
+        if written.rows is None:
+            return None
+        cones = written.rows.count + np.arange(len(self.problem.cones))
+        return np.concatenate([written.rows.equal, written.rows.of_inequalities, cones])
 
 
 def _is_a_tools(item: Any) -> bool:
@@ -312,6 +366,6 @@ def is_pair(selection: Any) -> bool:
         isinstance(selection, tuple)
         and len(selection) == 2
         and isinstance(selection[0], str)
-        and selection[0] in KINDS
+        and selection[0] in _IN_ORDER
         and not isinstance(selection[1], str)
     )

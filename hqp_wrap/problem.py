@@ -13,6 +13,7 @@ from .linalg import matrices as mx
 from .linalg.matrices import Mask, Matrix
 from .model import inputs, labels
 from .model.blocks import Blocks
+from .model.cones import NO_CONES, Cone, Cones
 from .model.two_sided import TwoSidedRows
 from .model.written import Written
 from .result import Certificate, Result
@@ -21,6 +22,7 @@ T = TypeVar("T", Result, Certificate)
 BLOCKS = Blocks._fields
 # It stands in when a model has no variables, and is fixed at zero.
 NO_VARIABLE = "(no variables)"
+_FEW_ENTRIES = 20_000
 _NAMES = ("variable_names", "inequality_names", "equality_names")
 
 
@@ -32,6 +34,7 @@ class Problem:
     so they are for a large LP.
 
     `integers` are the variables that must be whole, as indices or a mask.
+    `cones` is a list of Cones.
 
     `maximize` is true for a file that maximises. P, q and the constant are then the file's,
     negated, and objective values are reported with the file's sign.
@@ -43,6 +46,7 @@ class Problem:
     variable_names: tuple[str, ...] | None = None
     inequality_names: tuple[str, ...] | None = None
     equality_names: tuple[str, ...] | None = None
+    cones: Cones = NO_CONES
     _written: Written = Written()
     _integers: Mask | None = None
 
@@ -58,6 +62,7 @@ class Problem:
         ub: Any = None,
         *,
         integers: Any = None,
+        cones: Iterable[Cone] | None = None,
         constant: float = 0.0,
         name: str = "",
         variable_names: Iterable[str] | None = None,
@@ -91,6 +96,8 @@ class Problem:
             self.equality_names = inputs.names("equality_names", equality_names, self.b.size)
         if integers is not None:
             self.integers = integers
+        if cones is not None and cones is not NO_CONES:
+            self.cones = Cones.of(cones, self.q.size)
 
     @property
     def integers(self) -> Mask:
@@ -150,6 +157,7 @@ class Problem:
 
     def unpack(self) -> tuple[Any, ...]:
         """P, q, G, h, A, b, lb, ub as qpsolvers takes them: None for an absent block."""
+        without_cones(self, "qpsolvers' form")
         G, h = (self.G, self.h) if self.h.size else (None, None)
         A, b = (self.A, self.b) if self.b.size else (None, None)
         lb, ub = (side if np.isfinite(side).any() else None for side in (self.lb, self.ub))
@@ -168,9 +176,10 @@ class Problem:
     def __repr__(self) -> str:
         whole = f" ({self.integers.sum()} integer)" if has_integers(self) else ""
         name = f" {self.name!r}" if self.name else ""
+        cones = f"{len(self.cones)} cones, " if self.cones else ""
         return (
             f"<Problem{name}: {self.q.size} variables{whole}, "
-            f"{self.b.size} equalities, {self.h.size} inequalities, "
+            f"{self.b.size} equalities, {self.h.size} inequalities, {cones}"
             f"{'dense' if mx.is_dense(self.P) else 'sparse'}>"
         )
 
@@ -184,12 +193,31 @@ def has_integers(problem: Problem) -> bool:
 
 
 def to_check(problem: Problem) -> check.Data:
-    return check.Data(Blocks.of(problem), problem.constant, problem.integers)
+    if not problem.cones:
+        return check.Data(Blocks.of(problem), problem.constant, problem.integers)
+    cones = problem.cones.after(problem.b.size + problem.h.size)
+    return check.Data(with_cone_rows(problem), problem.constant, problem._integers, None, cones)
+
+
+def with_cone_rows(problem: Problem) -> Blocks:
+    """The cones' rows go below G's. A small problem is made dense, which is quicker."""
+    P, q, G, h, A, b, lb, ub = Blocks.of(problem)
+    rows, h = problem.cones.rows, np.concatenate((h, problem.cones.sides))
+    stored = mx.to_dense if q.size * (q.size + h.size + b.size) <= _FEW_ENTRIES else mx.to_sparse
+    return Blocks(stored(P), q, mx.stack([stored(G), stored(rows)]), h, stored(A), b, lb, ub)
+
+
+def without_cones(problem: Problem, user: str) -> Problem:
+    """The problem, for a `user` that takes no cones."""
+    if problem.cones:
+        name = problem.cones.names[0]
+        raise ProblemError(f"{user} takes no cones or quadratic limits, and {name} is one")
+    return problem
 
 
 def continuous(problem: Problem, user: str) -> Problem:
-    """The problem, for a `user` that takes no integers."""
-    if has_integers(problem):
+    """The problem, for a `user` that takes neither integers nor cones."""
+    if has_integers(without_cones(problem, user)):
         raise IntegerError(
             f"{user} takes continuous problems, and this one has {problem.integers.sum()} integer "
             "variables; --relax-integers (relax_integers=True) gives its continuous relaxation"
@@ -227,7 +255,8 @@ def nameless(problem: Problem) -> Problem:
     """The numbers alone, which are quicker to send to a worker."""
     written = Written(precision=problem._written.precision)
     data, constant = Blocks.of(problem), problem.constant
-    return trusted(data, constant=constant, _written=written, _integers=problem._integers)
+    rest = {"_written": written, "_integers": problem._integers, "cones": problem.cones}
+    return trusted(data, constant=constant, **rest)
 
 
 def copied(problem: Problem) -> Problem:
@@ -243,7 +272,7 @@ def snapshot(source: Any) -> Problem:
     blocks = [getattr(source, block) for block in BLOCKS]
     if not isinstance(source, Problem):
         return Problem(*blocks)
-    names = {key: getattr(source, key) for key in ("constant", "name", *_NAMES)}
+    names = {key: getattr(source, key) for key in ("constant", "name", "cones", *_NAMES)}
     copy = Problem(*blocks, integers=source._integers, **names)
     precision = max(copy._written.precision, source._written.precision)
     written = source._written._replace(precision=precision)
@@ -267,7 +296,12 @@ def from_two_sided(
 
 
 def with_row_multipliers(problem: Problem, answer: T) -> T:
-    """A result or a certificate, with its multipliers for the user's two-sided rows filled in."""
+    """A result or a certificate, with its multipliers for the user's two-sided rows filled in.
+
+    Those of the cones' rows, which the checks have at the end of z, go to `z_cone`.
+    """
+    if problem.cones and answer.z is not None and answer.z_cone is None:
+        answer.z, answer.z_cone = answer.z[: problem.h.size], answer.z[problem.h.size :]
     if (rows := problem._written.rows) and answer.y is not None and answer.z is not None:
         answer.row_multipliers = rows.multipliers(answer.y, answer.z)
     return answer

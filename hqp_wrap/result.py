@@ -28,7 +28,8 @@ class Certificate:
 
     The bound terms are ub·z_box where z_box is positive and lb·z_box where it is negative.
     `error` is the componentwise backward error of the first equation. A variable with lb > ub is
-    a proof by itself: `crossed` is then its index, and the multipliers are zero.
+    a proof by itself: `crossed` is then its index, and the multipliers are zero. With cones,
+    `z_cone` has each one's multiplier for f, and then those for the rows of its C.
     """
 
     y: Vector
@@ -37,10 +38,12 @@ class Certificate:
     error: float = 0.0
     crossed: int | None = None
     row_multipliers: Vector | None = None
+    z_cone: Vector | None = None
 
     def standard(self) -> tuple[Vector, Vector]:
         """(ν, ξ) of the paper's (3), for a problem in its form (1)."""
-        if self.z.size or self.crossed is not None or (self.z_box > 0).any():
+        has_more = self.z.size or self.z_cone is not None
+        if has_more or self.crossed is not None or (self.z_box > 0).any():
             raise ProblemError("form (3) needs a problem in form (1): Ey = f and y ≥ 0 alone")
         return self.y.copy(), 0.0 - self.z_box
 
@@ -91,6 +94,7 @@ class Result:
     firm: bool = False
     bound: float | None = None
     tree: Tree | None = None
+    z_cone: Vector | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Version 0.1 said in the message whether a verdict is firm."""
@@ -110,7 +114,7 @@ class Result:
             lines.append(f"  bound      {self.bound:.10g}")
         shown = {"x": self.x, "ray": self.ray}
         if self.certificate is not None:
-            shown = {key: getattr(self.certificate, key) for key in ("y", "z", "z_box")}
+            shown = {key: getattr(self.certificate, key) for key in ("y", "z", "z_box", "z_cone")}
         for label, values in shown.items():
             if values is not None and values.size:
                 text = np.array2string(

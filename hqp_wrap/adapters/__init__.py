@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import Any
 
 from ..errors import ProblemError
-from ..files import read
+from ..files.reader import read, read_constraints
 from ..problem import BLOCKS, Problem, relaxed, snapshot
 
 # By the package and name of the model's class, or of one that it derives from.
@@ -66,7 +66,9 @@ def as_problem(model: Any, *, relax_integers: bool = False, at: Any = None) -> P
 
 
 def as_constraints(model: Any) -> Problem:
-    """The same; but a model that is no QP loses its objective, and its nonlinear constraints."""
+    """The same; but a model that is no Problem has its objective and more set aside."""
+    if isinstance(model, str | os.PathLike):
+        return read_constraints(model)
     try:
         return as_problem(model)
     except ProblemError:

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import ProblemError, ReadWarning
+from ..model.cones import NO_CONES, Cones
 from ..model.inputs import INFINITY, USUAL_INFINITIES
 from ..model.origin import Origin
 from ..problem import Problem, changed, from_two_sided, rewritten
@@ -44,6 +45,7 @@ def assembled(
     columns: Columns,
     origin: Origin,
     set_aside: Sequence[str] = (),
+    cones: Cones = NO_CONES,
 ) -> Problem:
     P, q, constant, maximize = objective
     sign, C = -1.0 if maximize else 1.0, sp.csc_matrix(rows.matrix)
@@ -59,6 +61,7 @@ def assembled(
         lb=_limits(columns.names, columns.lower, -np.inf),
         ub=_limits(columns.names, columns.upper, np.inf),
         integers=np.asarray(columns.integers, dtype=bool),
+        cones=cones,
         constant=sign * constant + 0.0,
         variable_names=columns.names,
     )
@@ -66,6 +69,18 @@ def assembled(
         origin = origin._replace(variable=lambda _: None, auxiliary_variables=[0])
     problem = changed(problem, maximize=maximize)
     return rewritten(problem, origin=origin, set_aside=tuple(set_aside))
+
+
+class Unread:
+    """What a Problem cannot hold. It is refused by name, or for a conflict its `names` are kept."""
+
+    def __init__(self, may_set_aside: bool) -> None:
+        self._may_set_aside, self.names = may_set_aside, list[str]()
+
+    def add(self, what: str, name: str, advice: str = "") -> None:
+        if not self._may_set_aside:
+            raise ProblemError(f"the {what} {name} has no place in a QP{advice}")
+        self.names.append(f"the {what} {name}")
 
 
 def warn(names: Sequence[str], what: str) -> None:

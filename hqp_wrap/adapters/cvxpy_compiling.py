@@ -6,22 +6,28 @@ import cvxpy
 import numpy as np
 import scipy.sparse as sp
 from cvxpy import settings as keys
+from cvxpy.constraints import SOC, NonNeg, Zero
 from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
 from cvxpy.reductions.solution import Solution
 from cvxpy.reductions.solvers import utilities
-from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
 from ..errors import ProblemError
 from ..model.blocks import Blocks
 from ..problem import BLOCKS
 from .assembly import element_names
+from .cvxpy_cones import Conic
 
 
-class Compiler(QpSolver):
-    """The least that cvxpy needs to compile a QP for us."""
+class Compiler(ConicSolver):
+    """The least that cvxpy needs to compile a model for us."""
 
     MIP_CAPABLE = True
     BOUNDED_VARIABLES = True
+    SUPPORTED_CONSTRAINTS = MI_SUPPORTED_CONSTRAINTS = [Zero, NonNeg, SOC]  # noqa: RUF012
+
+    def supports_quad_obj(self) -> bool:
+        return True
 
     def name(self) -> str:
         return "HQP"
@@ -36,27 +42,43 @@ class Compiler(QpSolver):
             "Detection}, booktitle={CDC}, year={2021}, doi={10.1109/CDC45484.2021.9682847}}"
         )
 
+    def apply(self, problem: Any) -> Any:
+        """With the counts that cvxpy gives a QP solver."""
+        data, inverse = super().apply(problem)
+        dims = data[keys.DIMS]
+        return data | {"n_var": problem.x.size, "n_eq": dims.zero, "n_ineq": dims.nonneg}, inverse
+
     def solve_via_data(self, *arguments: Any, **keywords: Any) -> Any:
         raise cvxpy.SolverError("this only compiles; hqp_wrap.integrations.cvxpy.HQP solves")
 
     def invert(self, found: Any, inverse_data: Any) -> Any:
-        """From an optimum of the compiled problem, with `objective`, `x`, `y` and `z`."""
+        """From an optimum of the compiled problem, with `objective`, `x` and its multipliers."""
         value = found.objective + inverse_data[keys.OFFSET]
         duals = None if found.y is None else self.duals(found, inverse_data)
         return Solution(keys.OPTIMAL, value, {inverse_data[self.VAR_ID]: found.x}, duals, {})
 
     def duals(self, source: Any, inverse_data: Any) -> dict[int, Any]:
         duals, extract = dict[int, Any](), utilities.extract_dual_value
-        for values, kind in ((source.y, self.EQ_CONSTR), (source.z, self.NEQ_CONSTR)):
+        z = source.z if source.z_cone is None else np.append(source.z, source.z_cone)
+        for values, kind in ((source.y, self.EQ_CONSTR), (z, self.NEQ_CONSTR)):
             duals |= utilities.get_dual_values(values, extract, inverse_data[kind])
         return duals
 
 
 def blocks_of(data: Any) -> dict[str, Any]:
-    n, P = data[keys.Q].size, data[keys.P]
+    n, m, rows = data[keys.C].size, data[keys.DIMS].zero, sp.csr_matrix(data[keys.A])
+    end, sides = m + data[keys.DIMS].nonneg, data[keys.B]
+    P = sp.csc_matrix(data.get(keys.P, (n, n)))
     lb, ub = data.get(keys.LOWER_BOUNDS), data.get(keys.UPPER_BOUNDS)
     values = (
-        *((P + P.T) / 2, data[keys.Q], data[keys.F], data[keys.G], data[keys.A], data[keys.B]),
+        *(
+            (P + P.T) / 2,
+            data[keys.C],
+            rows[m:end].tocsc(),
+            sides[m:end],
+            rows[:m].tocsc(),
+            sides[:m],
+        ),
         *(np.full(n, -np.inf) if lb is None else lb, np.full(n, np.inf) if ub is None else ub),
     )
     return {block: value.copy() for block, value in zip(BLOCKS, values, strict=True)}
@@ -64,14 +86,15 @@ def blocks_of(data: Any) -> dict[str, Any]:
 
 def integers_of(data: Any, blocks: dict[str, Any]) -> list[int]:
     """The booleans among them get their bounds in `blocks`."""
-    binary = [int(np.ravel(j)[0]) for j in data.get(keys.BOOL_IDX, ())]
+    x = data[keys.PARAM_PROB].x
+    binary, whole = ([int(np.ravel(j)[0]) for j in at] for at in (x.boolean_idx, x.integer_idx))
     blocks["lb"][binary] = np.maximum(blocks["lb"][binary], 0)
     blocks["ub"][binary] = np.minimum(blocks["ub"][binary], 1)
-    return binary + [int(np.ravel(j)[0]) for j in data.get(keys.INT_IDX, ())]
+    return binary + whole
 
 
 class Compiled:
-    """The minimisation of `cost`. Its rows are those of A, then those of G.
+    """The minimisation of `cost`. Its rows are those of A, then those of G, then the cones.
 
     `pieces` has, for each run of rows: the place of its constraint, or None for the objective;
     whether it is that constraint itself, and not an atom's definition; and its length.
@@ -81,10 +104,15 @@ class Compiled:
         self._model = cvxpy.Problem(cvxpy.Minimize(cost), constraints)
         try:
             plain, self._inverse = Dcp2Cone(quad_obj=True).apply(self._model)
+            if cost.has_quadratic_term() and cost.variables():  # cvxpy no longer sees that it has
+                idle = 0 * cvxpy.sum_squares(plain.objective.variables()[0])
+                plain = cvxpy.Problem(plain.objective + cvxpy.Minimize(idle), plain.constraints)
             with np.errstate(invalid="ignore"):  # it multiplies infinite bounds by zeros
                 compiled = plain.get_problem_data(solver=Compiler(), ignore_dpp=True)
         except (cvxpy.SolverError, ValueError, NotImplementedError) as error:
-            raise ProblemError(f"cvxpy cannot compile the model to a QP: {error}") from error
+            raise ProblemError(
+                f"cvxpy cannot compile the model to a QP with cones: {error}"
+            ) from error
         self._data, self._chain, self._steps = compiled
         blocks = blocks_of(self._data)
         self.integers = integers_of(self._data, blocks)
@@ -93,9 +121,11 @@ class Compiled:
         self.constant = float(self._steps[-1][keys.OFFSET])
         owners, last = self._owners(plain), self._steps[-1]
         self.pieces = [
-            (*owners.get(piece.id, (None, False)), piece.size)
+            (*owners.get(piece.id, (None, False)), piece.args[0].size)
             for piece in (*last[Compiler.EQ_CONSTR], *last[Compiler.NEQ_CONSTR])
         ]
+        is_own = [own for _, own, size in self.pieces for _ in range(size)]
+        self.conic = Conic(self._data, ~np.array(is_own[self.matrix.shape[0] :], dtype=bool))
 
     def columns(self) -> tuple[list[Any], list[str]]:
         """Each one's variable and name. Those that cvxpy added have no variable."""
@@ -119,6 +149,7 @@ class Compiled:
 
     def solution(self, found: Any) -> Any:
         """What `unpack` takes, from what `Compiler.invert` takes."""
+        found.z_cone = self.conic.duals(found.z_cone)
         return Dcp2Cone(quad_obj=True).invert(self._chain.invert(found, self._steps), self._inverse)
 
     def _owners(self, plain: Any) -> dict[int, tuple[int | None, bool]]:

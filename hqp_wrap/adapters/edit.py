@@ -16,6 +16,7 @@ class Solved(NamedTuple):
     is_optimal: bool
     row_duals: Vector | None
     reduced_costs: Vector | None
+    z_cone: Vector | None = None
 
 
 class Edit(NamedTuple):
@@ -33,6 +34,7 @@ class Edit(NamedTuple):
     solved: Solved | None
     confirm: Callable[[Any], None]
     point: Vector | None  # that meets the new limits
+    cones: Vector  # how far their limits move
 
     @property
     def rows(self) -> list[int]:

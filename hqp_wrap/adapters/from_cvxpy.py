@@ -1,11 +1,14 @@
-"""cvxpy's Problem. The proof is about the QP that cvxpy compiles it to."""
+"""cvxpy's Problem. The proof is about the rows and cones that cvxpy compiles it to."""
 
+from dataclasses import replace
 from functools import partial
+from math import prod
 from typing import Any
 
 import cvxpy
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
 
 from ..errors import ProblemError
 from ..linalg.matrices import Vector
@@ -14,7 +17,8 @@ from ..problem import NO_VARIABLE, Problem
 from .assembly import Columns, Objective, Rows, assembled, by_identity, element_names
 from .cvxpy_compiling import Compiled, reads_at_least
 
-_LINEAR = ("Inequality", "Equality", "Zero", "NonNeg", "NonPos")
+_TAKEN = ("Inequality", "Equality", "Zero", "NonNeg", "NonPos", "SOC")
+_NOR = "nor one of second-order cones"
 SIGNED = ("nonneg", "nonpos", "pos", "neg")
 _KNOWN_ATTRIBUTES = {*SIGNED, "bounds", "boolean", "integer", "symmetric", "diag", "sparsity"}
 
@@ -34,7 +38,7 @@ def convert(model: Any, linear_part: bool = False) -> Problem:
         elif linear_part:
             set_aside.append(label)
         else:
-            raise ProblemError(f"{label}, {constraint}, {fault}, so the model is not a QP")
+            raise ProblemError(f"{label}, {constraint}, {fault}")
     if not linear_part and (fault := _fault(model.objective)):
         raise ProblemError(f"the objective, {model.objective.expr}, {fault}")
     cost = _idle(model) if linear_part else cost_of(model)
@@ -43,11 +47,19 @@ def convert(model: Any, linear_part: bool = False) -> Problem:
     for index, is_own, size in compiled.pieces:
         source = model.objective if index is None else constraints[index]
         label = "objective" if index is None else labels[index]
-        fits = index is not None and source.size == size
+        shape = (
+            ()
+            if index is None
+            else (source.args[0] if isinstance(source, cvxpy.SOC) else source).shape
+        )
+        fits = index is not None and prod(shape) == size
         auxiliary += [] if is_own else range(len(rows), len(rows) + size)
-        row_names += element_names(label, source.shape) if fits else [label] * size
+        row_names += element_names(label, shape) if fits else [label] * size
         rows += [source] * size
     P, q, _, h, _, b, lb, ub = compiled.blocks
+    cones = compiled.conic.cones and replace(
+        compiled.conic.cones, names=row_names[b.size + h.size :]
+    )
     variables, names = compiled.columns()
     flips = flips_of(compiled, constraints)
     low, high = np.append(b, np.full(h.size, -np.inf)), np.append(b, h)
@@ -58,11 +70,12 @@ def convert(model: Any, linear_part: bool = False) -> Problem:
         auxiliary_rows=auxiliary,
         auxiliary_variables=[j for j, variable in enumerate(variables) if variable is None],
         text=str,
+        objective_rows=[k for k, source in enumerate(rows) if source is model.objective],
     )
     return assembled(
         Objective(sign * P, sign * q, sign * compiled.constant, maximize),
         Rows(
-            row_names,
+            row_names[: flips.size],
             sp.diags(flips, shape=(flips.size,) * 2) @ compiled.matrix,
             np.where(flips > 0, low, -high),
             np.where(flips > 0, high, -low),
@@ -70,6 +83,7 @@ def convert(model: Any, linear_part: bool = False) -> Problem:
         Columns(names, lb, ub, np.isin(np.arange(q.size), compiled.integers)),
         origin,
         set_aside,
+        cones,
     )
 
 
@@ -91,7 +105,8 @@ def flips_of(compiled: Compiled, constraints: list[Any]) -> Vector:
         -1.0 if own and reads_at_least(constraints[k or 0]) else 1.0
         for k, own, _ in compiled.pieces
     ]
-    return np.repeat(signs, np.array([size for _, _, size in compiled.pieces], dtype=int))
+    sizes = np.array([size for _, _, size in compiled.pieces], dtype=int)
+    return np.repeat(signs, sizes)[: compiled.matrix.shape[0]]
 
 
 def _idle(model: Any) -> Any:
@@ -101,7 +116,7 @@ def _idle(model: Any) -> Any:
 
 
 def _fault(part: Any) -> str:
-    """Why a constraint or an objective is not part of a QP, if it is not."""
+    """Why a constraint or an objective is no part of a Problem, if it is not."""
     for leaf in (*part.variables(), *part.parameters(), *part.constants()):
         if leaf.is_complex():
             return f"has the complex {type(leaf).__name__.lower()} {_shortly(leaf)}"
@@ -110,9 +125,24 @@ def _fault(part: Any) -> str:
             what = "semidefinite" if attribute in ("PSD", "NSD") else attribute
             return f"has the {what} variable {variable.name()}"
     if isinstance(part, cvxpy.Minimize | cvxpy.Maximize):
-        return "" if part.is_dcp() and part.expr.is_qpwa() else "is not a convex quadratic"
-    is_linear = type(part).__name__ in _LINEAR and all(side.is_pwl() for side in part.args)
-    return "" if is_linear and part.is_dcp() else "is not a linear constraint"
+        is_taken = part.is_dcp() and (part.expr.is_qpwa() or _is_conic(cvxpy.Problem(part)))
+        return "" if is_taken else f"is not a convex quadratic, {_NOR}"
+    if part.is_dcp() and type(part).__name__ in _TAKEN:
+        alone = cvxpy.Problem(cvxpy.Minimize(0), [part])
+        if all(side.is_pwl() for side in part.args) or _is_conic(alone):
+            return ""
+    return (
+        f"is not a linear constraint, {_NOR}" if part.is_dcp() else "is not convex by cvxpy's rules"
+    )
+
+
+def _is_conic(model: Any) -> bool:
+    try:
+        with np.errstate(invalid="ignore"):
+            parts = Dcp2Cone(quad_obj=True).apply(model)[0].constraints
+    except (ValueError, NotImplementedError):
+        return False
+    return all(type(part).__name__ in _TAKEN for part in parts)
 
 
 def _unknown_attributes(variable: Any) -> list[str]:
@@ -147,8 +177,13 @@ def _parameters(
         raise ProblemError(f"{name} enters no constraint")
     on_rows = sp.diags(-flips) @ compiled.matrix[:, places]
     effects = sp.vstack([on_rows, on_rows, sp.csc_matrix((2 * n, item.size))], "csc")
-    values = np.ravel(item.value, "F").astype(float)
-    return Parameters(item, element_names(name, item.shape), values, *limits_of(item), effects)
+    values, on_cones = np.ravel(item.value, "F").astype(float), None
+    if cones := compiled.conic.cones:
+        on_cones = -cones.by_rows[cones.heads][:, places]
+        if on_cones.count_nonzero() < cones.rows[:, places].count_nonzero():
+            raise ProblemError(f"{name} is inside a norm or a square, and a mend moves only limits")
+    names = element_names(name, item.shape)
+    return Parameters(item, names, values, *limits_of(item), effects, on_cones=on_cones)
 
 
 def limits_of(leaf: Any) -> tuple[Vector, Vector]:

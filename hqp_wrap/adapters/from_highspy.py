@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from ..errors import ProblemError
 from ..model.origin import Origin
 from ..problem import Problem
-from .assembly import Columns, Objective, Rows, assembled
+from .assembly import Columns, Objective, Rows, Unread, assembled
 
 _IS_INTEGER = {"kContinuous": False, "kInteger": True, "kImplicitInteger": True}
 
@@ -19,12 +19,15 @@ def convert(model: Any, linear_part: bool = False) -> Problem:
     lp = getattr(whole, "lp_", whole)
     m, n = lp.num_row_, lp.num_col_
     names, row_names = _named(lp.col_names_, "c", n), _named(lp.row_names_, "r", m)
-    integers = np.zeros(n, dtype=bool)
+    integers, unread = np.zeros(n, dtype=bool), Unread(linear_part)
+    lower, upper = np.array(lp.col_lower_), np.array(lp.col_upper_)
     for j, kind in enumerate(lp.integrality_[:n]):
-        if kind.name not in _IS_INTEGER:
-            what = "semi-continuous" if kind.name.startswith("kSemi") else kind.name
-            raise ProblemError(f"the {what} variable {names[j]} has no place in a QP")
-        integers[j] = _IS_INTEGER[kind.name]
+        if kind.name.startswith("kSemi"):
+            unread.add("semi-continuous variable", names[j])
+            lower[j], upper[j] = min(lower[j], 0.0), max(upper[j], 0.0)
+        elif kind.name not in _IS_INTEGER:
+            raise ProblemError(f"the {kind.name} variable {names[j]} has no place in a QP")
+        integers[j] = _IS_INTEGER.get(kind.name, kind.name == "kSemiInteger")
     stored = sp.csc_matrix if lp.a_matrix_.format_.name == "kColwise" else sp.csr_matrix
     C = stored(_arrays(lp.a_matrix_), shape=(m, n)) if m and n else sp.csc_matrix((m, n))
 
@@ -39,8 +42,9 @@ def convert(model: Any, linear_part: bool = False) -> Problem:
     return assembled(
         Objective() if linear_part else _objective(model, whole, lp),
         Rows(row_names, C, lp.row_lower_, lp.row_upper_),
-        Columns(names, lp.col_lower_, lp.col_upper_, integers),
+        Columns(names, lower, upper, integers),
         Origin(handle(highspy.highs_cons), handle(highspy.highs_var), locate),
+        unread.names,
     )
 
 

@@ -9,12 +9,12 @@ import scipy.sparse as sp
 from ..errors import ProblemError
 from ..model.origin import Origin
 from ..problem import Problem
-from .assembly import Columns, Objective, Rows, assembled, warn
+from .assembly import Columns, Objective, Rows, Unread, assembled, warn
 
-_KNOWN_ATTRIBUTES = {"name", "label_range", "binary", "integer"}
+_KNOWN_ATTRIBUTES = {"name", "label_range", "binary", "integer", "sos_dim"}
 _NOT_IN_A_QP = {
-    "semi_continuous": "the semi-continuous variable",
-    "sos_type": "the special ordered set on",
+    "semi_continuous": "semi-continuous variable",
+    "sos_type": "special ordered set on",
 }
 _SIGNS = ("<=", ">=", "=", "==")
 
@@ -35,8 +35,8 @@ class _Elements:
 
 
 def convert(model: Any, linear_part: bool = False) -> Problem:
-    variables, rows = _Elements(), _Elements()
-    columns = _columns(model, variables)
+    variables, rows, unread = _Elements(), _Elements(), Unread(linear_part)
+    columns = _columns(model, variables, unread)
     labels, n = np.concatenate(variables.labels), len(variables.names)
     column_of = np.full(labels.max(initial=-1) + 2, -1)
     column_of[labels] = np.arange(n)
@@ -52,9 +52,9 @@ def convert(model: Any, linear_part: bool = False) -> Problem:
         return (rows.places(found), []) if hasattr(item, "rhs") else ([], variables.places(found))
 
     goal = Objective() if linear_part else _objective(model.objective, numbered, n)
-    written = _rows(model, rows, numbered, n)
+    written = _rows(model, rows, numbered, n, unread)
     origin = Origin(rows.owners.__getitem__, variables.owners.__getitem__, locate)
-    return assembled(goal, written, columns, origin)
+    return assembled(goal, written, columns, origin, unread.names)
 
 
 def present_rows(constraint: Any) -> Any:
@@ -63,30 +63,33 @@ def present_rows(constraint: Any) -> Any:
     return is_labelled & ~np.isnan(flat(constraint.rhs, constraint))
 
 
-def _columns(model: Any, variables: _Elements) -> Columns:
+def _columns(model: Any, variables: _Elements, unread: Unread) -> Columns:
     parts = [np.zeros((3, 0))]
     for name, variable in model.variables.items():
         marks = {key: value for key, value in variable.attrs.items() if value is not False}
         for key in marks.keys() & _NOT_IN_A_QP:
-            raise ProblemError(f"{_NOT_IN_A_QP[key]} {name} has no place in a QP")
-        for key in sorted(marks.keys() - _KNOWN_ATTRIBUTES):
+            unread.add(_NOT_IN_A_QP[key], name)
+        for key in sorted(marks.keys() - _KNOWN_ATTRIBUTES - _NOT_IN_A_QP.keys()):
             warn([name], f"its attribute {key} is not understood, and is ignored")
         present = variable.labels.values.ravel() != -1
         variables.add(name, variable, present)
         lower, upper = (flat(side, variable)[present] for side in (variable.lower, variable.upper))
+        if "semi_continuous" in marks:
+            lower, upper = np.minimum(lower, 0.0), np.maximum(upper, 0.0)
         is_whole = bool(marks.get("binary") or marks.get("integer"))
         parts.append(np.array([lower, upper, np.full(lower.size, is_whole)]))
     return Columns(variables.names, *np.hstack(parts))
 
 
-def _rows(model: Any, rows: _Elements, numbered: Any, n: int) -> Rows:
+def _rows(model: Any, rows: _Elements, numbered: Any, n: int, unread: Unread) -> Rows:
     blocks, sides = [sp.csr_matrix((0, n))], [np.zeros((2, 0))]
     for name, owner in model.constraints.items():
         constraint = (
             owner.mutable() if hasattr(owner, "mutable") else owner
         )  # a frozen one's arrays
         if getattr(constraint, "is_indicator", False):
-            raise ProblemError(f"the indicator constraint {name} has no place in a QP")
+            unread.add("indicator constraint", name)
+            continue
         shape = (constraint.labels.size, constraint.vars.sizes["_term"])
         at = numbered(flat(constraint.vars, constraint).reshape(shape))
         values = flat(constraint.coeffs, constraint).reshape(shape)

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from ..errors import ProblemError
 from ..problem import Problem
-from .assembly import Columns, Objective, Rows, assembled, bounds_of, by_identity, warn
+from .assembly import Columns, Objective, Rows, Unread, assembled, bounds_of, by_identity, warn
 
 _IS_INTEGER = {pulp.LpContinuous: False, pulp.LpInteger: True, pulp.LpBinary: True}
 
@@ -31,8 +31,9 @@ class _Parts(NamedTuple):
 def convert(model: Any, linear_part: bool = False) -> Problem:
     parts = _objects(model) if hasattr(model, "sos1") else _handles(model)
     variables, rows, row_names, ordered_sets, column_key, key = parts
-    if ordered_sets:
-        raise ProblemError(f"the special ordered set {ordered_sets[0]} has no place in a QP")
+    unread = Unread(linear_part)
+    for name in ordered_sets:
+        unread.add("special ordered set", str(name))
     for v in (v for v in variables if v.cat not in _IS_INTEGER):
         raise ProblemError(f"the variable {v.name}, of category {v.cat!r}, has no place in a QP")
     names = [v.name for v in variables]
@@ -68,6 +69,7 @@ def convert(model: Any, linear_part: bool = False) -> Problem:
             [_IS_INTEGER[v.cat] for v in variables],
         ),
         by_identity(rows, variables, key=key),
+        unread.names,
     )
 
 

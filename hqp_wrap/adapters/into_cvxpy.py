@@ -30,9 +30,11 @@ def write(model: Any, problem: Problem, origin: Origin, edit: Edit, undo: ExitSt
         ours[key].value = new.reshape(ours[key].shape, order="F")
     replaced: dict[int, Any] = {}
     mended, bound_rows = model, list[Any]()
-    if edit.rows or edit.variables:
+    if edit.rows or edit.variables or edit.cones.any():
         replaced, bound_rows = _with_new_bounds(origin, edit)
-        moves = _by_source(origin.row, edit.sides, skip=set(origin.auxiliary_rows))
+        moves = _by_source(
+            origin.row, np.append(edit.sides, edit.cones), skip=set(origin.auxiliary_rows)
+        )
         constraints = [_moved(c, moves.get(id(c)), replaced) for c in distinct(model).values()]
         goal = model.objective.tree_copy(replaced) if replaced else model.objective
         mended = cvxpy.Problem(goal, constraints + bound_rows)
@@ -85,7 +87,10 @@ def _moved(constraint: Any, moves: Vector | None, replaced: dict[int, Any]) -> A
     if moves is None and not any(id(variable) in replaced for variable in constraint.variables()):
         return constraint
     sides = [side.tree_copy(replaced) for side in constraint.args]
-    if moves is not None:
+    if isinstance(constraint, cvxpy.SOC):
+        sides[0] = sides[0] if moves is None else sides[0] + moves.reshape(sides[0].shape)
+        sides.append(constraint.axis)
+    elif moves is not None:
         by = moves.reshape(constraint.shape, order="F")
         place = 0 if reads_at_least(constraint) else -1
         limit, by = sides[place], by if sides[1:] else -by
@@ -100,7 +105,10 @@ def _write_solution(model: Any, solved: Solved) -> None:
     compiled = Compiled(cost_of(model), constraints)
     sign = -1.0 if isinstance(model.objective, cvxpy.Maximize) else 1.0
     found = SimpleNamespace(
-        objective=sign * solved.objective - compiled.constant, x=solved.x, y=None
+        objective=sign * solved.objective - compiled.constant,
+        x=solved.x,
+        y=None,
+        z_cone=solved.z_cone,
     )
     if solved.row_duals is not None:
         multipliers = 0.0 - sign * solved.row_duals * flips_of(compiled, constraints)

@@ -11,22 +11,23 @@ from pyomo.repn import generate_standard_repn
 
 from ..errors import ProblemError
 from ..model.origin import Parameters
+from ..model.quadratic_rows import Curved
 from .assembly import bounds_of
+from .pyomo_components import is_kernel, parts_of
 
 
 def elements_of(parameter: Any) -> list[Any]:
+    if is_kernel(parameter):
+        return list(parts_of(parameter))
     return list(parameter.sparse_values()) if parameter.is_indexed() else [parameter]
 
 
 def parameters(
-    rows: list[Any], variables: list[Any], goals: list[Any], item: Any
+    rows: list[Any], variables: list[Any], goals: list[Any], curved: Curved, item: Any
 ) -> Parameters | None:
-    if (
-        not type(item).__module__.startswith("pyomo")
-        or getattr(item, "ctype", None) is not pyo.Param
-    ):
+    if getattr(getattr(item, "ctype", None), "__name__", "") not in ("Param", "IParameter"):
         return None
-    if not item.parent_component().mutable:
+    if not (is_kernel(item) or item.parent_component().mutable):
         raise ProblemError(f"the Param {item.name} is not mutable; declare it with mutable=True")
     slopes = _Slopes(item)
     for goal in goals:
@@ -40,7 +41,8 @@ def parameters(
             if side is not None:
                 entries += [(place, k, slope) for k, slope in (*slopes.of(side, row), *on_body)]
     for j, variable in enumerate(variables):
-        sides = zip((variable._lb, variable._ub), variable.domain.bounds(), strict=True)
+        of_kind = (None, None) if is_kernel(variable) else variable.domain.bounds()
+        sides = zip((variable._lb, variable._ub), of_kind, strict=True)
         for is_upper, (bound, of_domain) in enumerate(() if variable.fixed else sides):
             found = slopes.of_bound(bound, of_domain, 1 if is_upper else -1, variable)
             entries += [(2 * m + is_upper * n + j, k, slope) for k, slope in found]
@@ -48,16 +50,33 @@ def parameters(
         raise ProblemError(f"{item.name} enters no constraint and no bound")
     places, columns, values = zip(*entries, strict=True)
     effects = sp.csc_matrix((values, (places, columns)), (2 * (m + n), slopes.values.size))
-    is_whole = (item.parent_component().domain.get_interval() or (0, 0, 0))[2] == 1
+    is_whole = (_domain(item).get_interval() or (0, 0, 0))[2] == 1
     names = [element.name for element in elements_of(item)]
-    return Parameters(item, names, slopes.values, slopes.least, slopes.most, effects, is_whole)
+    on_cones = _on_cones(item.name, effects.tocsr(), curved) if curved.cones else None
+    limits = slopes.least, slopes.most
+    return Parameters(item, names, slopes.values, *limits, effects, is_whole, on_cones)
+
+
+def _domain(parameter: Any) -> Any:
+    return pyo.Reals if is_kernel(parameter) else parameter.parent_component().domain
+
+
+def _on_cones(name: str, effects: Any, curved: Curved) -> Any:
+    signs, rows = (
+        np.array([form.sign for form in curved.cones.forms if form]),
+        np.array(curved.rows),
+    )
+    on_cones = sp.diags(signs * 1.0) @ effects[rows + curved.lower.size * (signs > 0)]
+    if on_cones[~curved.cones.is_squared].count_nonzero():
+        raise ProblemError(f"{name} is inside a cone, and a mend moves only limits")
+    return on_cones
 
 
 class _Slopes:
     def __init__(self, parameter: Any) -> None:
         self._name, elements = parameter.name, elements_of(parameter)
         self.values = np.array([element.value for element in elements], dtype=float)
-        low, high = parameter.parent_component().domain.bounds()
+        low, high = _domain(parameter).bounds()
         self.least = np.array(bounds_of([low] * len(elements), -np.inf), dtype=float)
         self.most = np.array(bounds_of([high] * len(elements), np.inf), dtype=float)
         self._stand_ins = {id(element): pyo.Var() for element in elements}
@@ -74,8 +93,9 @@ class _Slopes:
         if expression is None or not self.enters(expression):
             return []
         replaced = replace_expressions(expression, self._stand_ins)
-        form = generate_standard_repn(replaced, quadratic=False)
-        if form.nonlinear_expr is not None:
+        form = generate_standard_repn(replaced, quadratic=True)
+        factors = (id(factor) for pair in form.quadratic_vars for factor in pair)
+        if form.nonlinear_expr is not None or any(key in self._places for key in factors):
             raise ProblemError(
                 f"{self._name} multiplies a variable in {owner.name}, or is not linear there. "
                 "Only a parameter that is added to limits can be mended"

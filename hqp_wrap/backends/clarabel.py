@@ -1,10 +1,12 @@
 """Clarabel through its own API, which gives the iteration count that qpsolvers drops."""
 
+from itertools import pairwise
+
 import clarabel
 import numpy as np
 
 from ..model.blocks import Blocks
-from .conversions import as_sparse, bounds_as_rows, sparse_rows, triangle
+from .conversions import bounds_as_rows, has_bounds, sparse_rows, triangle
 from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Request
 
 _STATUSES = {
@@ -21,7 +23,7 @@ class Clarabel:
     is_quiet = True
 
     def solve(self, problem: Blocks, request: Request) -> Answer:
-        conic, bound_rows = bounds_as_rows(as_sparse(problem))
+        conic, bound_rows = bounds_as_rows(problem) if has_bounds(problem) else (problem, None)
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         settings.max_threads = 1  # its thread pool would hang a caller that forks
@@ -31,12 +33,19 @@ class Clarabel:
         for key, value in request.options.items():
             setattr(settings, key, value)
         m, sides = conic.b.size, np.concatenate([conic.b, conic.h])
-        cones = [clarabel.ZeroConeT(m), clarabel.NonnegativeConeT(conic.h.size)]
+        starts = request.cones or [conic.h.size]
+        cones = [clarabel.ZeroConeT(m), clarabel.NonnegativeConeT(starts[0])]
+        cones += [clarabel.SecondOrderConeT(end - start) for start, end in pairwise(starts)]
+        cones += [clarabel.NonnegativeConeT(conic.h.size - starts[-1])] if request.cones else []
+        if request.cones:  # a certificate must pass as it is, more often than not
+            settings.tol_infeas_abs = settings.tol_infeas_rel = request.tol
         P = triangle(conic.P, upper=True)
         found = clarabel.DefaultSolver(
             P, conic.q, sparse_rows(conic), sides, cones, settings
         ).solve()
-        y, z, on_bounds = np.split(np.array(found.z), [m, m + problem.h.size])
+        multipliers, end = np.array(found.z), m + problem.h.size
+        y, z, on_bounds = multipliers[:m], multipliers[m:end], multipliers[end:]
+        z_box = None if bound_rows is None else bound_rows.T @ on_bounds
         message = str(found.status)
         status = _STATUSES.get(message.removeprefix("Almost"), FAILED)
-        return Answer(status, found.x, y, z, bound_rows.T @ on_bounds, found.iterations, message)
+        return Answer(status, found.x, y, z, z_box, found.iterations, message)

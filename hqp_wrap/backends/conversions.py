@@ -28,15 +28,24 @@ def two_sided(problem: Blocks) -> tuple[Vector, Vector]:
 
 def sparse_rows(problem: Blocks) -> Matrix:
     """A above G, without the stored zeros that keep an HQP's pattern fixed and slow MUMPS down."""
-    rows = mx.to_sparse(mx.stack([problem.A, problem.G])).copy()
-    rows.eliminate_zeros()
-    return rows
+    rows = mx.stack([problem.A, problem.G])
+    return _of_sorted(*mx.triplets(rows), rows.shape)
 
 
 def triangle(P: Matrix, upper: bool) -> Matrix:
     rows, columns, values = mx.triplets(P)
-    keep = (rows <= columns if upper else rows >= columns) & (values != 0)
-    return mx.from_triplets(rows[keep], columns[keep], values[keep], P.shape)
+    return _of_sorted(
+        rows, columns, values * (rows <= columns if upper else rows >= columns), P.shape
+    )
+
+
+def _of_sorted(rows: Any, columns: Any, values: Vector, shape: tuple[int, int]) -> Matrix:
+    """From entries that come column by column, without those that are zero."""
+    keep = values != 0
+    starts = np.searchsorted(columns[keep], np.arange(shape[1] + 1))
+    matrix = mx.compressed(values[keep], rows[keep], starts, shape[0])
+    matrix.sort_indices()
+    return matrix
 
 
 def bounds_as_rows(problem: Blocks) -> tuple[Blocks, Matrix]:

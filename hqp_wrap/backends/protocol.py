@@ -50,6 +50,8 @@ class Request:
         With polish true it tries harder, at the price of a few factorisations.
     own_settings: always false. It is kept for backends that read it.
     start: the user's own starting point. Any of its vectors may be None.
+    cones: where each second-order cone starts among the rows of G, and where the last ends.
+        Only the backends that have cones are given any.
     """
 
     tol: float = 1e-9
@@ -61,6 +63,7 @@ class Request:
     accept: Callable[[Answer, bool], bool] = _never
     own_settings: bool = False
     start: Answer | None = None
+    cones: Sequence[int] = ()
 
 
 class Backend(Protocol):

@@ -26,6 +26,7 @@ PREDICTABLE = (
     "daqp",
 )
 OURS = "hqp_"  # before a name that we have registered with qpsolvers
+WITH_CONES = ("clarabel", "scs")
 ACTIVE_SET = ("daqp", "quadprog")
 # A first-order solver that shows no iterates must be told beforehand how many it may make.
 ITERATION_OPTIONS = {"scs": "max_iters"}
@@ -47,7 +48,7 @@ TABLE = {
     "ipopt-mehrotra": Entry("ipopt", "IpoptMehrotra", "cyipopt", "ipopt-wheels"),
     "clarabel": Entry("clarabel", "Clarabel", "clarabel", "solvers"),
     "daqp": Entry("daqp", "Daqp", "daqp", "solvers"),
-    "scs": Entry("qpsolvers", "ThroughQpsolvers", "scs", "solvers"),
+    "scs": Entry("scs", "Scs", "scs", "solvers"),
     "proxqp": Entry("qpsolvers", "ThroughQpsolvers", "proxsuite", "solvers"),
     "quadprog": Entry("quadprog", "Quadprog", "quadprog", "solvers"),
 }

@@ -28,8 +28,8 @@ class Source:
 
     def load(self, reading: Mapping[str, Any]) -> Problem:
         problem = self._original(reading)
-        problem = (
-            relaxed(problem) if reading.get("relax_integers") else continuous(problem, "compare")
+        problem = continuous(
+            relaxed(problem) if reading.get("relax_integers") else problem, "compare"
         )
         return self.twin.of(problem) if self.twin else problem
 

@@ -7,12 +7,14 @@ It imports nothing from the rest of the package, and it is given the user's own 
 Read `tolerances` and `data` first. Then `optimality` has the check of a solution, `farkas` those
 of a certificate and a ray, `curvature` that of convexity, and `integers` and `trees` those of an
 integer point and its bound. `units` is the second yardstick, and `stated` is for answers from
-outside. A check that fails raises Refuted, or says so in what it returns.
+outside. `cones` says how the last rows of G can stand for cones.
 
-NaN fails every one. NumPy's warnings are the caller's to mute.
+A check that fails raises Refuted, or says so in what it returns. NaN fails every one.
+NumPy's warnings are the caller's to mute.
 """
 
-from .curvature import EVERYWHERE, Convexity, convexity
+from .cones import Cones
+from .curvature import EVERYWHERE, Convexity, convexity, square_root
 from .data import Data, Point, Refuted
 from .farkas import Farkas, certificate, exact_certificate, ray
 from .integers import gap_allowed, integer_bound, integer_point
@@ -24,6 +26,7 @@ from .units import Units
 
 __all__ = [
     "EVERYWHERE",
+    "Cones",
     "Convexity",
     "Data",
     "Farkas",
@@ -43,6 +46,7 @@ __all__ = [
     "integer_point",
     "ray",
     "solution",
+    "square_root",
     "stated_certificate",
     "stated_objective",
     "stated_solution",

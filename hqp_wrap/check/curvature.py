@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .data import Data, Matrix, Point, Refuted, Vector
+from .data import Data, Matrix, Point, Refuted, Vector, need
 from .tolerances import CONVEX, EPSILON, NEARLY_CONVEX, ROUNDINGS
 
 # By Finsler's lemma P + ρA'A is convex for a large enough ρ. These are tried on scaled data.
@@ -47,6 +47,13 @@ def convexity(P: Matrix, A: Matrix, precision: float = 0.0) -> Convexity:
     raise Refuted("P is not convex")
 
 
+def square_root(Q: Matrix, L: Matrix) -> None:
+    """x'Qx is ‖Lx‖², for a Q within the allowance of a convex P. Raises Refuted."""
+    roots = np.sqrt(np.abs(Q.diagonal()))
+    left = sp.coo_matrix(L.T @ L - Q)
+    need((np.abs(left.data) <= CONVEX * roots[left.row] * roots[left.col]).all(), "Q is not convex")
+
+
 def is_diagonally_dominant(P: Matrix) -> bool:
     """A proof of convexity that needs no factorisation."""
     return bool((2 * P.diagonal() >= _row_norms(P)).all())
@@ -59,6 +66,8 @@ def is_convex_on_face(data: Data, point: Point) -> bool:
     free = np.flatnonzero(np.abs(z_box) * units.x**2 <= room * units.objective)
     slack, row_units = (data.h - data.G @ x).clip(0), units.rows[data.b.size :]
     is_held = np.append(np.ones(data.b.size, bool), z * row_units**2 > slack * units.objective)
+    if data.cones:  # they add no negative curvature, and are not counted on
+        is_held[data.cones.first :] = False
     rows = data.matrices.rows[np.flatnonzero(is_held)][:, free]
     return not free.size or convex_within(data.P[free][:, free], rows, CONVEX)[0]
 

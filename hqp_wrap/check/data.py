@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from .cones import Cones
 from .tolerances import ROUNDING
 from .units import Units, balance, units_of
 
@@ -50,7 +51,7 @@ def _sizes(matrix: Matrix) -> Matrix:
 class Matrices:
     """P, and the rows: A above G. The sizes of their entries give the terms of each sum."""
 
-    def __init__(self, P: Matrix, A: Matrix, G: Matrix) -> None:
+    def __init__(self, P: Matrix, A: Matrix, G: Matrix, cones: Cones | None) -> None:
         if not (A.shape[0] and G.shape[0]):
             rows = A if A.shape[0] else G
         else:
@@ -62,6 +63,8 @@ class Matrices:
         self.row_norms: Vector = self.row_sizes.dot(ones)
         is_full = np.count_nonzero(self.row_norms) == rows.shape[0]
         self.empty = _NONE if is_full else (self.row_norms == 0).nonzero()[0]
+        if cones:
+            self.empty = self.empty[self.empty < cones.first]
 
 
 class Bounds:
@@ -95,17 +98,23 @@ class Data:
     """
 
     def __init__(
-        self, blocks: Any, constant: float = 0.0, whole: Any = None, like: "Data | None" = None
+        self,
+        blocks: Any,
+        constant: float = 0.0,
+        whole: Any = None,
+        like: "Data | None" = None,
+        cones: Cones | None = None,
     ) -> None:
         self.P, self.q, self.G, self.h, self.A, self.b, self.lb, self.ub = blocks
         P, q, G, h, A, b, lb, ub = self.blocks = blocks
         self.constant, self.whole, self.q_sizes = constant, whole, np.abs(q)
+        self.cones = cones
         self.matrices: Matrices
         self.bounds: Bounds
         if like and like.P is P and like.A is A and like.G is G:
             self.matrices = like.matrices
         else:
-            self.matrices = Matrices(P, A, G)
+            self.matrices = Matrices(P, A, G, cones)
         self.bounds = like.bounds if like and like.lb is lb and like.ub is ub else Bounds(lb, ub)
         self.sides: Vector = np.concatenate((b, h)) if b.size else h
         self.side_sizes = np.abs(self.sides)
@@ -136,12 +145,16 @@ class Data:
         """They are costly, and most answers pass without them."""
         if self._units is None:
             self._balance = self._balance or balance(self.P, self.q, self.matrices.rows, self.open)
-            self._units = units_of(self.blocks, self._balance)
+            blocks = self.blocks
+            if self.cones:
+                limits = self.cones.as_limits(np.concatenate((self.b, self.h)))
+                blocks = (*blocks[:3], limits[self.b.size :], *blocks[4:])
+            self._units = units_of(blocks, self._balance)
         return self._units
 
     def in_box(self, lb: Vector, ub: Vector) -> "Data":
         """The same problem between other bounds. It is judged in this one's units."""
-        box = Data((*self.blocks[:6], lb, ub), self.constant, self.whole, self)
+        box = Data((*self.blocks[:6], lb, ub), self.constant, self.whole, self, self.cones)
         box._units = self.units
         return box
 
@@ -150,12 +163,23 @@ class Data:
         weights = np.concatenate((y, np.maximum(z, 0.0))) if y.size else np.maximum(z, 0.0)
         if self.open.size:
             weights[self.open] = 0.0
+        if cones := self.cones:
+            weights[cones.first :] = z[cones.first - y.size :]
+            return cones.allowed(weights)
         return weights
+
+    def row_units(self, slopes: Any) -> Vector:
+        """The units of rows and cones, of which an empty row has none."""
+        assert self.cones is not None
+        return self.cones.gathered(self.units.rows * (self.matrices.row_norms > 0), slopes)
 
     def dual_value(self, weights: Vector, z_box: Vector) -> tuple[float, float]:
         """b'y + h'z + (bound terms), and the sum of its terms' sizes."""
         value = float(self.sides.dot(weights))
-        size = float(self.side_sizes.dot(np.abs(weights) if self.b.size else weights))
+        size = float(self.side_sizes.dot(np.abs(weights) if self.b.size or self.cones else weights))
+        if self.cones and self.cones.has_squared:
+            bend = float(self.cones.bends(weights).sum())
+            value, size = value + bend, size + bend
         if not self.bounds.exist:
             return value, size
         bounds = self.bounds.under(z_box)

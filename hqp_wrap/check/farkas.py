@@ -13,6 +13,7 @@ from .tolerances import (
     CERTIFICATE,
     EPSILON,
     MARGIN_OVER_ERROR,
+    MARGIN_OVER_SLIP,
     NOISE,
     PLAIN,
     ROUNDING,
@@ -55,6 +56,10 @@ def certificate(data: Data, y: Vector, z: Vector, is_tight: bool = False) -> Far
         need(top(errors[data.whole]) <= ROUNDING, "an integer variable does not cancel")
     if not is_tight:
         _outweighs_its_errors(data, -total, size, weights, z_box, left * (errors > CANCELLED))
+    if data.cones and top(slips := data.cones.slips(weights, error)) > _deep(error):
+        sizes = data.row_units(1.0) + data.cones.gathered(data.side_sizes, 1.0)
+        slip = float(slips.dot((weights * sizes)[data.cones.heads]))
+        need(-total > MARGIN_OVER_SLIP * slip, "the cones may miss each other by nothing at all")
     if data.whole is not None and not is_tight:
         unseen = EPSILON * terms[data.whole].sum()
         need(-total > unseen, "one unit of an integer variable is lost in the rounding")
@@ -83,12 +88,27 @@ def ray(data: Data, d: Vector) -> None:
     need(not is_blocked.any(), "the ray runs into a bound")
     on_rows = matrices.rows.dot(d)
     on_rows[:m], on_rows[data.open] = np.abs(on_rows[:m]), 0.0
-    row_error = top(_relative(on_rows, matrices.row_sizes.dot(sizes)))
+    terms, along = matrices.row_sizes.dot(sizes), -on_rows
+    if cones := data.cones:  # a squared one's tail must not move at all
+        moves, reach = cones.lengths(on_rows), cones.lengths(terms)
+        is_still = ~cones.squared | (moves <= CERTIFICATE * reach)
+        need(is_still.all(), "the ray runs into a quadratic limit")
+        on_rows[cones.heads] += moves * ~cones.squared
+        on_rows[cones.is_tail], terms = 0.0, cones.gathered(terms, ~cones.squared)
+    row_error = top(_relative(on_rows, terms))
     need(row_error <= CERTIFICATE, "the ray runs into a row")
     bend = top(_relative(np.abs(data.P.dot(d)), matrices.P_sizes.dot(sizes)))
     need(bend <= CERTIFICATE, "the objective curves along the ray")
     falls = _is_negative(float(data.q @ d), float(data.q_sizes @ sizes), max(row_error, bend))
     need(falls, "the objective does not fall along the ray")
+    if cones and (slip := top(cones.slips(along, max(row_error, 0.0)))) > _deep(row_error):
+        slip *= data.units.objective * top(sizes / data.units.x)
+        need(-(data.q @ d) > MARGIN_OVER_SLIP * slip, "the ray only grazes a cone")
+
+
+def _deep(error: float) -> float:
+    """A slip no larger than this is covered by the margin over the error itself."""
+    return MARGIN_OVER_ERROR / MARGIN_OVER_SLIP * (max(error, 0.0) + EPSILON)
 
 
 def _is_negative(total: float, size: float, error: float) -> bool:

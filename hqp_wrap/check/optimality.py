@@ -12,7 +12,7 @@ import numpy as np
 
 from .curvature import Convexity, is_convex_on_face
 from .data import Data, Point, Vector, top
-from .tolerances import DIVERGED, EPSILON, FIRM_SIDE, INFINITY, ROUNDING, TINY, firm_tol
+from .tolerances import DIVERGED, EPSILON, FAR, FIRM_SIDE, INFINITY, ROUNDING, TINY, firm_tol
 
 
 class Residuals(NamedTuple):
@@ -108,6 +108,8 @@ def violation(data: Data, excess: Vector, x_sizes: Vector, firm: float) -> tuple
         excess = excess.copy()
         excess[data.open] = -inf
     terms = data.matrices.row_sizes.dot(x_sizes) + TINY
+    if data.cones:
+        return _violation_with_cones(data, excess, terms, x_sizes, firm)
     errors = _relative(data, excess + EPSILON * terms, np.minimum(terms, 1.0))
     if errors[1] <= firm:
         return errors
@@ -117,6 +119,27 @@ def violation(data: Data, excess: Vector, x_sizes: Vector, firm: float) -> tuple
     floor = np.minimum(units.rows * size, 1.0)
     floor[data.matrices.empty] = TINY  # such a row has no size but its side's
     return _relative(data, excess, floor)
+
+
+def _violation_with_cones(
+    data: Data, on_rows: Vector, terms: Vector, x_sizes: Vector, firm: float
+) -> tuple[float, float]:
+    """The same two yardsticks, with each cone as one row; and none for a point that is FAR."""
+    assert data.cones is not None
+    excess, slopes = data.cones.excess(on_rows)
+    terms = data.cones.gathered(terms + data.side_sizes * data.cones.is_tail, slopes)
+    excess += EPSILON * terms
+    errors = _relative(data, excess, np.minimum(terms, 1.0))
+    limits = np.concatenate((data.side_sizes, np.abs(data.lb), np.abs(data.ub)))
+    may_be_far = max(top(terms), top(x_sizes)) > FAR * limits[limits > 0].min(initial=inf)
+    if errors[1] <= firm and not may_be_far:
+        return errors
+    size, units = max(top(x_sizes / data.units.x), 1.0), data.row_units(slopes) + TINY
+    if errors[1] > firm:
+        errors = _relative(data, excess, np.minimum(units * size, 1.0))
+    is_far = size > FAR and not data.cones.squared.all()
+    far_error = top(excess / (units + data.side_sizes)) * size / FAR if is_far else 0.0
+    return max(errors[0], far_error), max(errors[1], far_error)
 
 
 def _relative(data: Data, excess: Vector, floor: Vector) -> tuple[float, float]:
@@ -141,7 +164,12 @@ def _gap_from_x(data: Data, point: Point, weights: Vector, excess: Vector) -> fl
     """The gap with the origin moved to x, where no constant cancels: slacks times multipliers."""
     x, z_box = point.x, point.z_box
     rounding = 4 * EPSILON * (data.matrices.row_sizes.dot(np.abs(x)) + data.side_sizes)
-    gap = float(np.abs(weights).dot(np.maximum(np.abs(excess) - rounding, 0.0)))
+    products, rounding = weights * excess, np.abs(weights) * rounding
+    if cones := data.cones:  # a cone's products cancel each other
+        starts = np.append(np.arange(cones.first), cones.heads)
+        products, rounding = np.add.reduceat(products, starts), np.add.reduceat(rounding, starts)
+        products[cones.first :] -= cones.bends(weights)
+    gap = float(np.maximum(np.abs(products) - rounding, 0.0).sum())
     if data.bounds.exist:
         gap += float(np.abs(z_box).dot(np.abs(x - data.bounds.under(z_box))))
     return gap

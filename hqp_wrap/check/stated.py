@@ -37,9 +37,11 @@ def stated_solution(data: Data, convex: Convexity, point: Point, tol: float) -> 
 
 def stated_certificate(data: Data, y: Vector, z: Vector, z_box: Vector | None) -> None:
     """Its signs and its backward error. What it proves is for `certificate` to say."""
-    need(not (z < 0).any(), "the certificate has a negative multiplier on an inequality")
+    weights, first = data.weights(y, z), data.cones.first - y.size if data.cones else z.size
+    need(not (z[:first] < 0).any(), "the certificate has a negative multiplier on an inequality")
+    raised = weights[y.size + first :] - z[first:]
+    need((raised <= CERTIFICATE * np.abs(z[first:])).all(), "a multiplier is outside its cone")
     certificate(data, y, z, is_tight=True)
-    weights = data.weights(y, z)
     if z_box is not None:
         left = np.abs(data.matrices.columns.dot(weights) + z_box)
         allowed = 2 * CERTIFICATE * data.matrices.column_sizes.dot(np.abs(weights))

@@ -36,6 +36,13 @@ MARGIN_OVER_ERROR = 1e3
 # An equilibrated x larger than this has its own rounding error counted against it.
 DIVERGED = 1e6
 
+# Cones that miss each other by nothing are missed by 1/size at an x of that size, in equilibrated
+# units. So beyond this size, a point's errors must shrink as it grows.
+FAR = 100.0
+
+# Nor may a certificate or a ray rest on a slip along a cone's surface. It must be this much larger.
+MARGIN_OVER_SLIP = 30.0
+
 # P is convex if moving its entries by this much, relatively, can make it so.
 CONVEX = 1e-9
 

@@ -13,6 +13,7 @@ from ..errors import ProblemError
 from ..explain.show import report
 from ..files import answers, writers
 from ..files.atomic import write_whole
+from ..files.reader import read_constraints
 from ..integer.session import session_for
 from ..model.deadline import Deadline
 from ..model.settings import METHODS, Settings
@@ -51,7 +52,7 @@ def explain(arguments: Namespace) -> int:
     _check_targets(arguments, "write", "report", "proof")
     if arguments.write:
         writers.check_suffix(arguments.write)
-    problem, notes = _read(arguments)
+    problem, notes = _read(arguments, read_constraints)
     explanation = Explanation(problem, arguments, Settings(**_solving(arguments)))
     with output.diverted(arguments.json):
         explanation.run(_deadline(arguments, _EXPLAIN_SECONDS))
@@ -175,9 +176,9 @@ def _say(line: str, arguments: Namespace) -> None:
     print(line, file=sys.stderr if arguments.json else sys.stdout)
 
 
-def _read(arguments: Namespace) -> tuple[Problem, list[str]]:
+def _read(arguments: Namespace, read: Any = hqp_wrap.read) -> tuple[Problem, list[str]]:
     with warnings.catch_warnings(record=True) as caught:
-        problem = hqp_wrap.read(arguments.file, **_reading(arguments))
+        problem = read(arguments.file, **_reading(arguments))
     notes = [str(warning.message) for warning in caught]
     for note in notes:
         print(f"hqp: warning: {note}", file=sys.stderr)

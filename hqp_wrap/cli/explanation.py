@@ -22,12 +22,12 @@ from ..integer.shrinking import Core
 from ..linalg import matrices as mx
 from ..model.deadline import Deadline
 from ..model.settings import Settings
-from ..problem import Problem, changed
+from ..problem import Problem, changed, has_integers
 from ..result import Result, Status
 from .explanation_json import conflict_to_json, mend_to_json
 from .output import Progress, print_parts
 
-FORMAT, VERSION = "hqp-wrap explanation", 1
+FORMAT, VERSION, CONE_VERSION = "hqp-wrap explanation", 1, 2
 KEEPING_SIGNS = "Smallest mend that takes no variable across zero"
 _WAYS_SHARE, _IN_BRIEF = 0.6, 6  # of the time that is then left; and lines
 _CONFLICT_SHARE = 0.6  # of the time; the search for a conflict would leave none for the mend
@@ -82,7 +82,7 @@ class Explanation:
         conflicts = [conflict_to_json(constraints, found) for found in self.conflicts]
         return {
             "format": FORMAT,
-            "version": VERSION,
+            "version": CONE_VERSION if self._problem.cones else VERSION,
             **(conflicts[0] if conflicts else conflict_to_json(constraints, self.verdict)),
             "conflicts": conflicts,
             "rest": self.ending and self.ending.status,
@@ -118,6 +118,12 @@ class Explanation:
 
     def _mend_all(self, deadline: Deadline) -> None:
         """If the objective is not convex, the changes are found without it."""
+        if self._problem._written.set_aside:
+            self._say("", "No mend is offered, since what was set aside may rule it out.")
+            return
+        if self._problem.cones and has_integers(self._problem):
+            self._say("", "No mend is offered for cones with integers; try --relax-integers.")
+            return
         problem, wishes = self._problem, knowing(self._constraints, self.conflicts[0], self._wishes)
         try:
             examined(problem.P, problem.A, problem._written.precision)

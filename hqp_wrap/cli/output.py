@@ -77,9 +77,9 @@ def print_result(problem: Problem, result: Result) -> None:
         _print_variables(constraints, result.x)
     elif result.certificate is not None:
         weights = constraints.weights(result.certificate)
-        print(
-            f"These {np.count_nonzero(weights)} constraints, with these weights, add up to 0 <= -1:"
-        )
+        how = " and a tangent for each cone" if problem.cones else ""
+        count = np.count_nonzero(weights)
+        print(f"These {count} constraints, with these weights{how}, add up to 0 <= -1:")
         used = np.flatnonzero(weights)
         print_parts(display.listing(constraints, used, weights, MOST_LINES, "--json has them all"))
         print("hqp explain narrows this to an irreducible conflict, and finds the smallest mend.")

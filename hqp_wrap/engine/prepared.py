@@ -37,13 +37,14 @@ class Prepared:
         constant: float = 0.0,
         earlier: "Prepared | None" = None,
         whole: mx.Mask | None = None,
+        cones: check.Cones | None = None,
     ) -> None:
         self.given = self.data = given
         self.convexity, self.is_first = convexity, earlier is None
         if given.q.size > mx.SMALL and mx.is_dense(given.P):
             self.data = _in_best_storage(given, earlier)
         self.checked: check.Data = check.Data(
-            self.data, constant, whole, earlier.checked if earlier else None
+            self.data, constant, whole, earlier.checked if earlier else None, cones
         )
         if earlier is not None:
             self._take_over(earlier)

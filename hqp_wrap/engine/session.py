@@ -14,7 +14,7 @@ from ..linalg import matrices as mx
 from ..model.blocks import Blocks
 from ..model.deadline import Deadline
 from ..model.settings import Settings
-from ..problem import Problem
+from ..problem import Problem, without_cones
 from ..result import Attempt, Result, Status
 from ..stopping.overrun import may_overrun
 from ..stopping.supervisor import OUT_OF_TIME, supervised
@@ -44,10 +44,10 @@ class Session(Changing):
     _last: Findings | None = None  # of the last step that called a backend
     _prepared: Prepared | None = None
     _simpler: Prepared | None = None
-    _finer, _name = 1.0, ""
+    _finer, _name, _takes_cones = 1.0, "", False
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        super().__init__(problem)
+        super().__init__(problem if self._takes_cones else without_cones(problem, "a tree"))
         self.settings, backend = settings, settings.backend
         self._runner = Runner(registry.DEFAULT if backend is None else backend, settings.options)
         self._fallbacks: dict[str, Runner] = {}

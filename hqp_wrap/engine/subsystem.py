@@ -14,7 +14,7 @@ from ..model.candidate import Candidate
 from ..model.deadline import Deadline
 from ..model.settings import TOL, Settings
 from ..polish.propagation import contradictions
-from ..problem import trusted
+from ..problem import trusted, with_cone_rows
 from ..result import Certificate, Result
 from .findings import Findings
 from .prepared import Prepared
@@ -31,7 +31,7 @@ class Subsystem:
     """
 
     def __init__(self, constraints: Constraints, kept: Mask, whole: Mask | None = None) -> None:
-        self.constraints, source = constraints, constraints.problem
+        self.constraints, source = constraints, constraints.linear
         in_A, in_G, lower, upper = constraints.split(kept & constraints.exists)
         lb, ub = np.where(lower, source.lb, -np.inf), np.where(upper, source.ub, np.inf)
         used = lb > ub if whole is None else np.where(whole, np.ceil(lb) > np.floor(ub), lb > ub)
@@ -90,14 +90,19 @@ class Subsystem:
 
 
 @mx.without_float_warnings
-def findings_of(constraints: Constraints, weights: Vector) -> Findings:
+def findings_of(
+    constraints: Constraints, weights: Vector, z_cone: Vector | None = None
+) -> Findings:
     """What these weights prove of the whole problem, with only their own bounds if they can."""
     (y, z, lower, upper), problem = constraints.split(weights), constraints.problem
-    data, found = Blocks.of(problem), Findings(TOL)
+    data, found, cones = Blocks.of(problem), Findings(TOL), None
+    if problem.cones:
+        data, cones = with_cone_rows(problem), problem.cones.after(constraints.first_cone)
+        z = np.append(z[: problem.h.size], 0 * problem.cones.sides if z_cone is None else z_cone)
     lb, ub = np.where(lower != 0, data.lb, -np.inf), np.where(upper != 0, data.ub, np.inf)
-    own = check.Data(data._replace(lb=lb, ub=ub), whole=problem._integers)
+    own = check.Data(data._replace(lb=lb, ub=ub), whole=problem._integers, cones=cones)
     if not found.check_certificate(own, y, z):
-        found.check_certificate(check.Data(data, whole=problem._integers, like=own), y, z)
+        found.check_certificate(check.Data(data, 0.0, problem._integers, own, cones), y, z)
     return found
 
 

@@ -46,7 +46,7 @@ class Trial:
 
     @property
     def label(self) -> str:
-        if self.problem.source is None:
+        if self.problem.source is None or self.problem.checked.cones:
             return self.strategy.name
         return f"{'correction' if self.corrects else 'simplified'}: {self.strategy.name}"
 

@@ -71,6 +71,7 @@ def _of_mend(mend: Relaxation, problem: Problem) -> Edit:
         mend.problem.variable_names == problem.variable_names
         and mx.equal(mend.problem.G, problem.G)
         and mx.equal(mend.problem.A, problem.A)
+        and mx.equal(mend.problem.cones.rows, problem.cones.rows)
         and np.allclose(constraints.sides + moves, mended.sides, 1e-12, 1e-12 * mx.largest(moves))
     )
     if not is_same:
@@ -116,9 +117,10 @@ def _edit(
 ) -> Edit:
     on_b, on_h, on_lb, on_ub = Constraints(problem).split(moves)
     assert problem._written.rows is not None
+    on_h, on_cones = np.split(on_h, [problem.h.size])
     sides = problem._written.rows.sides(on_h, on_b)
     lower, upper = (np.where(np.isfinite(side), side, 0.0) for side in sides)
-    return Edit(lower, upper, 0.0 - on_lb, on_ub, settings, solved, lambda _: None, x)
+    return Edit(lower, upper, 0.0 - on_lb, on_ub, settings, solved, lambda _: None, x, on_cones)
 
 
 def _solved(result: Result, problem: Problem) -> Solved | None:
@@ -131,7 +133,9 @@ def _solved(result: Result, problem: Problem) -> Solved | None:
         return solved
     sign = 1.0 if problem.maximize else -1.0
     return solved._replace(
-        row_duals=sign * result.row_multipliers + 0.0, reduced_costs=sign * result.z_box + 0.0
+        z_cone=result.z_cone,
+        row_duals=sign * result.row_multipliers + 0.0,
+        reduced_costs=sign * result.z_box + 0.0,
     )
 
 

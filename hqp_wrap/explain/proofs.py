@@ -12,7 +12,7 @@ from ..files.atomic import write_whole
 from ..integer.trees import of_certificate
 from ..integer.vipr import vipr_text
 from ..polish.exact import NoExactProof
-from ..problem import changed
+from ..problem import changed, without_cones
 from ..result import Status
 from .verification import verify
 
@@ -22,7 +22,7 @@ def write_proof(problem: Any, answer: Any, path: str | os.PathLike[str]) -> None
 
     A conflict's proof uses its own rows and bounds alone.
     """
-    problem = as_constraints(problem)
+    problem = without_cones(as_constraints(problem), "a VIPR proof")
     if not isinstance(path, str | os.PathLike):
         raise ProblemError(f"path must be a file name, not {type(path).__name__}")
     if (status := getattr(answer, "status", type(answer).__name__)) != Status.INFEASIBLE:

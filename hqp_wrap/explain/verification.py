@@ -20,10 +20,11 @@ from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
 from ..model import inputs
 from ..model.candidate import Candidate
+from ..model.cones import NO_CONES
 from ..model.deadline import Deadline
 from ..model.settings import TOL, positive
 from ..polish.exact import NoExactProof, RationalCertificate, rationalize
-from ..problem import Problem, has_integers, to_check
+from ..problem import Problem, changed, has_integers, to_check, without_cones
 from ..result import Result, Status
 
 
@@ -62,11 +63,16 @@ def verify(problem: Any, result: Result, exact: bool = False, *, tol: float = TO
 
 def _verified(problem: Problem, result: Result, exact: bool, tol: float) -> Verification:
     data, tree = to_check(problem), getattr(result, "tree", None)
+    if problem.cones and tree and result.status == Status.INFEASIBLE:  # it needs none of them
+        problem = changed(problem, cones=NO_CONES)
+        data = to_check(problem)
+    if exact or tree:
+        without_cones(problem, "an exact proof" if exact else "a tree")
     if result.status == Status.INFEASIBLE and tree and not result.certificate:
         need(tree.cutoff == np.inf and tree.origin is None, "the tree only bounds the objective")
         return _by_tree(problem, data, tree, tol, exact, "no integer point")
     if result.status == Status.INFEASIBLE:
-        return _infeasible(data, result.certificate, exact, tol)
+        return _infeasible(problem, data, result.certificate, exact, tol)
     is_claim = result.status in (Status.OPTIMAL, Status.FEASIBLE, Status.UNBOUNDED)
     need(is_claim, "the result is undecided, so it has nothing to verify")
     (x,) = _parts(result, x=data.q)
@@ -80,7 +86,7 @@ def _verified(problem: Problem, result: Result, exact: bool, tol: float) -> Veri
     elif result.status == Status.FEASIBLE or tree:
         return _bounded(problem, data, result, x, tol, exact)
     else:
-        point = check.Point(x, *_parts(result, y=data.b, z=data.h, z_box=data.q))
+        point = check.Point(x, *_multipliers(problem, result))
         found = check.stated_solution(data, _convexity(problem), point, tol)
         _check_objective(problem, data, x, result, tol)
         message = f"optimal, with KKT error {max(found.residuals):.1e}"
@@ -124,15 +130,18 @@ def _by_tree(
     return Verification(True, f"{claim}, by a tree of {leaves} leaves{how}", exact)
 
 
-def _infeasible(data: check.Data, stated: Any, exact: bool, tol: float) -> Verification:
+def _infeasible(
+    problem: Problem, data: check.Data, stated: Any, exact: bool, tol: float
+) -> Verification:
     need(stated is not None, "the result has no certificate")
     if data.bounds.crossed is not None:
         return Verification(True, f"infeasible: lb[{data.bounds.crossed}] is above its ub", True)
-    y, z, z_box = _parts(stated, y=data.b, z=data.h, z_box=data.q)
+    y, z, z_box = _multipliers(problem, stated)
     check.stated_certificate(data, y, z, None if getattr(stated, "z_box", None) is None else z_box)
-    # An earlier release's may need polish to outweigh its own errors, as today's had.
-    prepared = Prepared(data.blocks, whole=data.whole)
-    found = Findings(tol).prove(prepared, Candidate(farkas=(y, z)), Deadline())
+    found = Findings(tol)
+    if not (found.check_certificate(data, y, z) or problem.cones):
+        # An earlier release's may need polish to outweigh its own errors, as today's had.
+        found.polish(Prepared(data.blocks, whole=data.whole), Candidate(farkas=(y, z)), Deadline())
     if (proof := found.certificate) is None:
         raise Refuted("the contradiction is too small beside the errors in its sums")
     if not exact:
@@ -156,6 +165,13 @@ def _check_objective(
 ) -> None:
     if (stated := getattr(result, "objective", None)) is not None:
         check.stated_objective(data, x, -stated if problem.maximize else stated, tol)
+
+
+def _multipliers(problem: Problem, source: Any) -> list[Vector]:
+    y, z, z_box, z_cone = _parts(
+        source, y=problem.b, z=problem.h, z_box=problem.q, z_cone=problem.cones.sides
+    )
+    return [y, np.concatenate((z, z_cone)), z_box]
 
 
 def _parts(source: Any, **like: Vector) -> list[Vector]:

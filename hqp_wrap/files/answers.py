@@ -18,7 +18,7 @@ from . import contents
 from .atomic import write_whole
 
 # Each answer has the lowest version that can hold it, so that earlier releases read what they can.
-FORMAT, VERSION, INTEGER_VERSION, LATEST_VERSION = "hqp-wrap answer", 1, 2, 3
+FORMAT, VERSION, INTEGER_VERSION, ORIGIN_VERSION, CONE_VERSION = "hqp-wrap answer", 1, 2, 3, 4
 _VECTORS = (*Point._fields, "ray")
 _CLAIMS = ("problem_sha256", "status", "objective", *_VECTORS, "certificate")
 _INTEGER_CLAIMS = ("integers", "bound", "tree")
@@ -33,7 +33,10 @@ def problem_hash(problem: Problem) -> str:
     """SHA-256 of the numbers alone: the same for dense or sparse storage, and for any names."""
     digest = hashlib.sha256()
     parts: list[Any] = [[problem.q.size, problem.h.size, problem.b.size]]
-    for block in (getattr(problem, name) for name in BLOCKS):
+    blocks, cones = [getattr(problem, name) for name in BLOCKS], problem.cones
+    for block in blocks + (
+        [cones.rows, cones.sides, cones.starts, cones.is_squared] if cones else []
+    ):
         if block.ndim == 1:
             parts.append(block)
         else:
@@ -78,13 +81,17 @@ def to_json(problem: Problem, result: Result) -> dict[str, Any]:
         )
         document |= {"bound": result.bound, "tree": result.tree and _tree_to_json(result.tree)}
         if result.tree and result.tree.origin is not None:
-            document["version"], document["tree"]["origin"] = LATEST_VERSION, result.tree.origin
+            document["version"], document["tree"]["origin"] = ORIGIN_VERSION, result.tree.origin
+    if problem.cones:
+        document |= {"version": CONE_VERSION, "z_cone": result.z_cone}
+        document["names"]["cones"] = problem.cones.names
     document = plain(document)
     return document | {"answer_sha256": _claims_hash(document)}
 
 
 def certificate_to_json(certificate: Certificate) -> dict[str, Any]:
-    return {key: getattr(certificate, key) for key in ("y", "z", "z_box", "crossed")}
+    keys = ("y", "z", "z_box", "crossed", *([] if certificate.z_cone is None else ["z_cone"]))
+    return {key: getattr(certificate, key) for key in keys}
 
 
 def _tree_to_json(tree: Tree) -> dict[str, Any]:
@@ -153,7 +160,7 @@ def load(problem: Problem, path: Path, max_bytes: int) -> Result:
                 f"its version is {json.dumps(version)}, which is not a number as hqp writes it; "
                 f"another tool has probably rewritten the file. Version {VERSION} has no quotes"
             )
-        if version not in (VERSION, INTEGER_VERSION, LATEST_VERSION):
+        if version not in (VERSION, INTEGER_VERSION, ORIGIN_VERSION, CONE_VERSION):
             raise ProblemError(f"its version is {version}; upgrade hqp-wrap")
         result = _to_result(document)
         is_intact = document["answer_sha256"] == _claims_hash(document)
@@ -182,7 +189,11 @@ def _to_result(document: dict[str, Any]) -> Result:
     if (saved := document["certificate"]) is not None:
         y, z, z_box = (inputs.vector(key, saved[key]) for key in ("y", "z", "z_box"))
         result.certificate = Certificate(y, z, z_box, crossed=saved["crossed"])
-    if document["version"] != VERSION:
+    if document["version"] == CONE_VERSION:
+        for answer, part in ((result, document), (result.certificate, saved)):
+            if answer is not None and part["z_cone"] is not None:
+                answer.z_cone = inputs.vector("z_cone", part["z_cone"])
+    elif document["version"] != VERSION:
         result.bound = None if document["bound"] is None else float(document["bound"])
         result.tree = None if document["tree"] is None else _to_tree(document["tree"])
     return result
@@ -190,6 +201,8 @@ def _to_result(document: dict[str, Any]) -> Result:
 
 def _claims_hash(document: dict[str, Any]) -> str:
     """Whole numbers count as floats, since JSON tools rewrite 1.0 as 1."""
-    keys = _CLAIMS + _INTEGER_CLAIMS if document["version"] != VERSION else _CLAIMS
+    keys = _CLAIMS + {VERSION: (), CONE_VERSION: ("z_cone",)}.get(
+        document["version"], _INTEGER_CLAIMS
+    )
     claims = json.loads(json.dumps([document[key] for key in keys]), parse_int=float)
     return hashlib.sha256(json.dumps(claims, sort_keys=True).encode()).hexdigest()

@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from ..errors import ProblemError
 from ..linalg.matrices import Indices, Mask, Vector
+from ..model.cones import NO_CONES, Cones
 from ..model.inputs import INFINITY, USUAL_INFINITIES
-from ..problem import Problem, changed, from_two_sided
+from ..model.quadratic_rows import NOT_CONVEX, Products, curved
+from ..problem import Problem, changed, from_two_sided, rewritten
 from .words import fail, note, repeats
 
 _TINY = 1e-12  # HiGHS keeps nothing smaller, and most solvers drop more
@@ -43,6 +46,9 @@ class Draft:
     entries: Entries = NO_ENTRIES
     constant: float = 0.0
     maximize: bool = False
+    products: list[Products] = field(default_factory=list)
+    # What a Problem cannot hold: its line and its kind, with its name or its row or its variable.
+    unread: list[tuple[int, str, str]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         n = len(self.names)
@@ -67,7 +73,7 @@ class Draft:
         if (impossible := np.flatnonzero(~((l < np.inf) & (u > -np.inf)))).size:
             k = impossible[0]
             fail(lines[k], f"no finite value can meet the limit of row {self.row_names[k]}")
-        self.l, self.u = l, u
+        self.l, self.u, self._side_lines = l, u, lines
 
     def set_bounds(self, upper: bool, columns: Indices, values: Vector, lines: Indices) -> None:
         """In the file's order. The last bound on each side counts."""
@@ -89,7 +95,36 @@ class Draft:
         what = "inconsistent bounds: the lower one, which is 0 unless given, is above the upper"
         note(self.notes, lines[at], what, lambda k: self.names[columns[at[k]]])
 
-    def problem(self) -> Problem:
+    def set_aside_row(self, row: int, line: int, kind: str) -> None:
+        self.l[row], self.u[row] = -np.inf, np.inf
+        self.unread.append((line, kind, self.row_names[row]))
+
+    def set_aside_gaps(self, columns: Indices, lines: Indices) -> None:
+        """Semi-continuous variables may be zero too, so their bounds must let them."""
+        self.lb[columns], self.ub[columns] = (
+            np.minimum(self.lb[columns], 0),
+            np.maximum(self.ub[columns], 0),
+        )
+        for j, line in zip(columns.tolist(), lines.tolist(), strict=True):
+            self.unread.append((line, "semi-continuous variable", self.names[j]))
+
+    def _cones(self, C: sp.csc_matrix) -> Cones:
+        if not self.products:
+            return NO_CONES
+        products = Products._make(map(np.concatenate, zip(*self.products, strict=True)))
+        for i in products.rows[~np.isfinite(products.values)][:1]:
+            raise ProblemError(f"a coefficient of {self.row_names[i]} is infinite")
+        found = curved(products, C, (self.l, self.u), (self.lb, self.ub), self.row_names)
+        self.l, self.u = found.lower, found.upper
+        for i in found.not_convex:
+            self.set_aside_row(i, self._side_lines.item(i), NOT_CONVEX)
+        return found.cones
+
+    def problem(self, may_set_aside: bool = False) -> Problem:
+        C = self.entries.matrix((self.l.size, len(self.names)))
+        cones = self._cones(C)
+        for line, kind, name in () if may_set_aside else sorted(self.unread):
+            fail(line, f"the {kind} {name} is not supported; only `conflict` can set it aside")
         values, lines = self.entries.values, self.entries.lines
         tiny = np.flatnonzero((np.abs(values) <= _TINY) & (values != 0))
         note(
@@ -105,14 +140,16 @@ class Draft:
         problem = from_two_sided(
             P,
             sign * self.costs.matrix((1, n)).toarray().ravel() + 0.0,
-            self.entries.matrix((self.l.size, n)),
+            C,
             self.l,
             self.u,
             self.row_names or None,
             lb=self.lb,
             ub=self.ub,
             integers=self.integer,
+            cones=cones,
             constant=sign * self.constant + 0.0,
             variable_names=self.names,
         )
-        return changed(problem, maximize=self.maximize)
+        names = tuple(f"the {kind} {name}" for _, kind, name in sorted(self.unread))
+        return rewritten(changed(problem, maximize=self.maximize), set_aside=names)

@@ -3,9 +3,11 @@
 import numpy as np
 
 from ..linalg.matrices import Indices, Mask, Vector
+from ..model.quadratic_rows import Products
 from . import lp_sections as sections
 from .draft import Draft, Entries
 from .lp_tokens import (
+    ARROW,
     CLOSE,
     COMPARE,
     EDGE,
@@ -17,6 +19,7 @@ from .lp_tokens import (
     POWER,
     TIMES,
     Tokens,
+    refuse_strays,
     shifted,
     tokenize,
     unexpected,
@@ -34,13 +37,16 @@ def parse(text: str, notes: list[str]) -> Draft:
         return is_free[part.ids] & after_name
 
     found: dict[str, list[Tokens]] = {}
-    names = []
+    names, unread = [], list[tuple[int, str, str]]()
     for kind, line, part in sections.sections(tokens, spellings, short, notes):
-        if kind in sections.UNSUPPORTED and part.kinds.size:
+        if kind == sections.OTHER and part.kinds.size:
             fail(line, f"the model has {kind}, which are not supported")
+        elif kind in sections.SET_ASIDE:
+            unread += sections.entries(kind, part, spellings)
         elif kind == sections.CUTS:
             note(notes, [line], "user cuts are not part of the model, and are ignored")
         else:
+            refuse_strays(part, spellings)
             found.setdefault(kind, []).append(part)
             is_name = part.kinds == NAME
             names.append(part.ids[is_name & ~frees(part) if kind == sections.BOUNDS else is_name])
@@ -60,12 +66,16 @@ def parse(text: str, notes: list[str]) -> Draft:
         list(map(spellings.__getitem__, distinct.tolist())),
         notes,
         maximize=sense == sections.MAXIMIZE,
+        unread=unread,
     )
     reader = _Reader(draft, spellings, column_of)
     reader.objective(objective)
     reader.rows(rows)
     reader.bounds(bounds, frees(bounds))
     reader.integers(general, binary)
+    semi = joined(sections.SEMI)
+    reader.variables_only(semi)
+    draft.set_aside_gaps(column_of[semi.ids], semi.lines)
     return draft
 
 
@@ -75,22 +85,7 @@ class _Reader:
 
     def objective(self, tokens: Tokens) -> None:
         has_label = bool(tokens.kinds.size and tokens.kinds[0] == LABEL)
-        tokens = self._without_brackets(self._without_times(tokens.taken(slice(has_label, None))))
-        kinds, values, signed, ids, lines = tokens
-        at = np.flatnonzero((kinds == TIMES) | (kinds == POWER))
-        is_square, after = kinds[at] == POWER, np.minimum(at + 1, kinds.size - 1)
-        fits = np.where(
-            is_square, (kinds[after] == NUMBER) & (values[after] == 2), kinds[after] == NAME
-        )
-        self._expect(tokens, at[tokens.around(-1)[at] != NAME], "a term")
-        self._expect(
-            tokens, at[~fits | signed[after]] + 1, "a square, or a product of two variables"
-        )
-        self._expect(tokens, at[np.isin(at - 2, at)], "+ or -")
-        second, rest = np.full(kinds.size, -1), np.ones(kinds.size, dtype=bool)
-        second[at - 1] = self._column_of[ids[np.where(is_square, at - 1, after)]]
-        rest[at] = rest[after] = False
-        tokens, second = (tokens.taken(rest), second[rest]) if at.size else (tokens, second)
+        tokens, second = self._without_products(tokens.taken(slice(has_label, None)))
         names, factors, constants = self._terms(
             tokens, np.ones(second.size, dtype=bool), np.arange(second.size) == 0
         )
@@ -110,14 +105,12 @@ class _Reader:
         self._draft.constant = float(tokens.values[constants].sum())
 
     def rows(self, tokens: Tokens) -> None:
-        tokens = self._without_times(tokens)
-        for k in np.flatnonzero(tokens.kinds > COMPARE)[:1]:
-            if tokens.kinds[k] != OVER:
-                fail(
-                    tokens.lines[k],
-                    "the model has quadratic constraints, and only linear ones are supported",
-                )
-        tokens, (ranged, far_senses, far_sides) = self._without_leading_sides(tokens)
+        tokens, arrows = self._without_indicators(tokens)
+        tokens, second = self._without_products(tokens)
+        comparisons = np.flatnonzero(tokens.kinds == COMPARE)
+        tokens, second, (ranged, far_senses, far_sides) = self._without_leading_sides(
+            tokens, second
+        )
         kinds, values, _, ids, lines = tokens
         ends, draft = np.flatnonzero(kinds == COMPARE), self._draft
         self._expect(tokens, ends[tokens.around(1)[ends] != NUMBER] + 1, "a number on the right")
@@ -143,7 +136,12 @@ class _Reader:
         names, factors, constants = self._terms(tokens, is_term, is_first)
         self._expect(tokens, constants[np.isinf(values[constants])], "a finite number")
         row_of = np.repeat(np.arange(ends.size), ends + 2 - starts)
-        draft.entries = Entries(row_of[names], self._column_of[ids[names]], factors, lines[names])
+        entries = Entries(row_of[names], self._column_of[ids[names]], factors, lines[names])
+        if (curved := second[names] >= 0).any():
+            products = entries.rows, entries.columns, second[names], factors
+            draft.products.append(Products._make(part[curved] for part in products))
+            entries = Entries._make(part[~curved] for part in entries)
+        draft.entries = entries
         draft.row_names = [self._spellings[k].removesuffix(":") for k in ids[starts].tolist()]
         for k in np.flatnonzero(~is_labelled).tolist():
             draft.row_names[k] = f"HiGHS_R{k}"
@@ -163,6 +161,9 @@ class _Reader:
         )
         on_the_left = np.bincount(row_of[constants], values[constants], ends.size)
         draft.set_sides(l - on_the_left, u - on_the_left, lines[ends])
+        leading = np.searchsorted(comparisons, ranged + 1 + 2 * np.arange(ranged.size))
+        for i in (k - int(np.searchsorted(leading, k)) for k in arrows):
+            draft.set_aside_row(i, lines.item(ends[i]), "indicator constraint")
 
     def bounds(self, tokens: Tokens, frees: Mask) -> None:
         kinds, values, signed, ids, lines = tokens
@@ -204,9 +205,7 @@ class _Reader:
     def integers(self, general: Tokens, binary: Tokens) -> None:
         draft = self._draft
         for tokens in (general, binary):
-            self._expect(
-                tokens, np.flatnonzero((tokens.kinds != NAME) | tokens.signed), "a variable"
-            )
+            self.variables_only(tokens)
             draft.integer[self._column_of[tokens.ids]] = True
         columns = self._column_of[binary.ids]
         lb, ub = draft.lb[columns], draft.ub[columns]
@@ -218,6 +217,9 @@ class _Reader:
             lambda k: draft.names[columns[wider[k]]],
         )
         draft.lb[columns], draft.ub[columns] = np.maximum(lb, 0.0), np.minimum(ub, 1.0)
+
+    def variables_only(self, tokens: Tokens) -> None:
+        self._expect(tokens, np.flatnonzero((tokens.kinds != NAME) | tokens.signed), "a variable")
 
     def _terms(
         self, tokens: Tokens, is_term: Mask, is_first: Mask
@@ -239,6 +241,40 @@ class _Reader:
             tokens.values[names - has_factor[names]],
             np.flatnonzero(is_number & ~shifted(has_factor, 1)),
         )
+
+    def _without_indicators(self, tokens: Tokens) -> tuple[Tokens, list[int]]:
+        """Takes `on = 1 ->` off the rows that have it, and counts the comparisons before each."""
+        kinds, kept = tokens.kinds, np.ones(tokens.kinds.size, dtype=bool)
+        if not (arrows := np.flatnonzero(kinds == ARROW)).size:
+            return tokens, []
+        for k in arrows.tolist():
+            end = k - (kinds[k - 1] == COMPARE)  # <-> holds both ways
+            if kinds[max(end - 3, 0) : end].tolist() != [NAME, COMPARE, NUMBER]:
+                unexpected(tokens, self._spellings, k, "a condition such as on = 1 before ->")
+            kept[end - 3 : k + 1] = False
+        tokens, places = tokens.taken(kept), np.cumsum(kept)[arrows]
+        comparisons = np.flatnonzero(tokens.kinds == COMPARE)
+        return tokens, np.searchsorted(comparisons, places).tolist()
+
+    def _without_products(self, tokens: Tokens) -> tuple[Tokens, Indices]:
+        """x ^ 2 and x * y become x. For each token left, its second factor's column, or −1."""
+        tokens = self._without_brackets(self._without_times(tokens))
+        kinds, values, signed, ids, _ = tokens
+        second, rest = np.full(kinds.size, -1), np.ones(kinds.size, dtype=bool)
+        if not (at := np.flatnonzero((kinds == TIMES) | (kinds == POWER))).size:
+            return tokens, second
+        is_square, after = kinds[at] == POWER, np.minimum(at + 1, kinds.size - 1)
+        fits = np.where(
+            is_square, (kinds[after] == NUMBER) & (values[after] == 2), kinds[after] == NAME
+        )
+        self._expect(tokens, at[tokens.around(-1)[at] != NAME], "a term")
+        self._expect(
+            tokens, at[~fits | signed[after]] + 1, "a square, or a product of two variables"
+        )
+        self._expect(tokens, at[np.isin(at - 2, at)], "+ or -")
+        second[at - 1] = self._column_of[ids[np.where(is_square, at - 1, after)]]
+        rest[at] = rest[after] = False
+        return tokens.taken(rest), second[rest]
 
     def _without_times(self, tokens: Tokens) -> Tokens:
         """2 * x is 2 x."""
@@ -264,7 +300,8 @@ class _Reader:
         self._expect(tokens, marks[-1:][: marks.size % 2] * 0 + kinds.size, "]")
         kept, begins_term = np.ones(kinds.size, dtype=bool), signed | (tokens.around(-1) == OPEN)
         for start, end in marks.reshape(-1, 2).tolist():
-            if start and not signed[start]:
+            opens = kinds[start - 1] in (LABEL, COMPARE) or kinds[max(start - 2, 0)] == COMPARE
+            if start and not (signed[start] or opens):
                 unexpected(tokens, self._spellings, start, "+ or -")
             factor, kept[start], kept[end] = values[start], False, False
             if end + 1 < kinds.size and kinds[end + 1] == OVER:
@@ -280,14 +317,16 @@ class _Reader:
         # A number and a name on either side of a bracket are no term.
         self._expect(
             tokens,
-            np.flatnonzero(kept & ~shifted(kept, -1) & ~begins_term)[bool(kept[0]) :],
+            np.flatnonzero(kept & ~shifted(kept, -1) & ~begins_term & (kinds != COMPARE))[
+                bool(kept[0]) :
+            ],
             "+ or -",
         )
         return tokens._replace(signed=begins_term).taken(kept)
 
     def _without_leading_sides(
-        self, tokens: Tokens
-    ) -> tuple[Tokens, tuple[Indices, Vector, Vector]]:
+        self, tokens: Tokens, second: Indices
+    ) -> tuple[Tokens, Indices, tuple[Indices, Vector, Vector]]:
         """Takes `1 <=` off `1 <= x + y <= 3`: where the row goes on, the sense and the side."""
         kinds, values, signed, _, lines = tokens
         at = np.flatnonzero((kinds == COMPARE) & (tokens.around(-1) == NUMBER))
@@ -306,8 +345,9 @@ class _Reader:
             at = at[opens_row & ((after == NAME) | ((after == NUMBER) & has_factor))]
         sides = at - 1 - 2 * np.arange(at.size), values[at], values[at - 1]
         if at.size:
-            tokens = tokens.taken(np.delete(np.arange(kinds.size), np.append(at, at - 1)))
-        return tokens, sides
+            kept = np.delete(np.arange(kinds.size), np.append(at, at - 1))
+            tokens, second = tokens.taken(kept), second[kept]
+        return tokens, second, sides
 
     def _expect(self, tokens: Tokens, wrong: Indices, wanted: str) -> None:
         if wrong.size:

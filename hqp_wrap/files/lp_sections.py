@@ -1,6 +1,7 @@
 """Where an LP file's sections begin. A keyword that is used like a variable is a variable."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from .words import fail, note, quoted
 
 MINIMIZE, MAXIMIZE, ROWS, CUTS, BOUNDS = "Minimize", "Maximize", "Subject To", "User Cuts", "Bounds"
 GENERAL, BINARY, END = "General", "Binary", "End"
-UNSUPPORTED = SEMI, SOS, OTHER = (
-    "semi-continuous variables",
-    "special ordered sets",
-    "general constraints, scenarios, or a piecewise-linear or multiple objective",
+SEMI, OTHER = "Semi-continuous", "scenarios, or several objectives"
+SET_ASIDE = SOS, GENERAL_CONSTRAINTS, PIECEWISE, PIECEWISE_OBJECTIVE = (
+    "special ordered set",
+    "general constraint",
+    "piecewise-linear constraint",
+    "piecewise-linear objective of",
 )
 _KEYWORDS = {
     tuple(spelling.replace("-", " ").split()): section
@@ -28,7 +31,10 @@ _KEYWORDS = {
         BINARY: "binary,binaries,bin",
         SEMI: "semi-continuous,semi,semis",
         SOS: "sos",
-        OTHER: "general constraints,general constraint,gencons,pwlobj,scenario,multi-objectives",
+        GENERAL_CONSTRAINTS: "general constraints,general constraint,gencons",
+        PIECEWISE: "pwl",
+        PIECEWISE_OBJECTIVE: "pwlobj",
+        OTHER: "scenario,multi-objectives",
         END: "end",
     }.items()
     for spelling in spellings.split(",")
@@ -74,6 +80,29 @@ def sections(
             note(notes, np.unique(lines[after:]), "what follows End is ignored")
             return
     raise ProblemError("the LP file has no End line, so it looks truncated")
+
+
+def entries(kind: str, tokens: Tokens, spellings: list[str]) -> Iterator[tuple[int, str, str]]:
+    """The line, the kind and the name of each thing in a section that is set aside."""
+    starts = np.flatnonzero(tokens.lines != shifted(tokens.lines, -1))
+    for start, end in pairwise([*starts.tolist(), tokens.lines.size]):
+        words, line = (
+            [spellings[k] for k in tokens.ids[start:end].tolist()],
+            tokens.lines.item(start),
+        )
+        is_named = tokens.kinds[start] == LABEL
+        name = words[0].rstrip(":") if is_named else f"of line {line}"
+        if kind == SOS:
+            types = [
+                k for k, word in enumerate(words[:2]) if word.upper().rstrip(":") in ("S1", "S2")
+            ]
+            if types or not start:
+                yield line, kind, f"of line {line}" if types == [0] else name
+        elif kind == GENERAL_CONSTRAINTS and "=" in words[:-1]:
+            construct = words[words.index("=") + 1].partition("(")[0].rstrip(":")
+            yield line, f"{construct} constraint", name
+        elif is_named or not start:
+            yield line, kind, name
 
 
 def _is_variable(tokens: Tokens, k: int, start: int, following: str) -> bool:

@@ -9,6 +9,7 @@ from ..linalg.matrices import Indices, Mask, Vector
 from .words import UNSIGNED, Words, fail, quoted
 
 EDGE, NAME, NUMBER, LABEL, SIGN, COMPARE, OPEN, CLOSE, TIMES, POWER, OVER, COLON = range(12)
+ARROW, STRAY = 12, 13  # of an indicator constraint; and a word that only some sections may have
 _SYMBOLS = {
     **{"+": (SIGN, 1.0), "-": (SIGN, -1.0), "−": (SIGN, -1.0)},
     **dict.fromkeys(("<", "<=", "=<", "≤"), (COMPARE, 1.0)),
@@ -94,6 +95,11 @@ def unexpected(tokens: Tokens, spellings: list[str], k: Any, wanted: str) -> NoR
     fail(tokens.lines[k], f"expected {wanted}, found {quoted(spellings[tokens.ids[k]])}")
 
 
+def refuse_strays(tokens: Tokens, spellings: list[str]) -> None:
+    for k in np.flatnonzero(tokens.kinds == STRAY)[:1]:
+        fail(tokens.lines[k], f"{quoted(spellings[tokens.ids[k]])} is neither a number nor a name")
+
+
 def _classified(spellings: list[str]) -> tuple[Any, Vector, Mask, Indices]:
     """Each distinct word's kind, value and sign, or EDGE if it must be taken apart."""
     letters = np.frombuffer(("\n".join(spellings) + "\n").encode(errors="replace"), np.uint8)
@@ -140,11 +146,12 @@ def _taken_apart(
         label = _LABEL_WITH_DIGIT.match(spellings[word])
         found = _TOKEN.findall(spellings[word], label.end() if label else 0)
         found[:0] = [("", label[0], "")] if label else []
+        if any(symbol and symbol not in _SYMBOLS for _, _, symbol in found):
+            kinds[word] = STRAY
+            sequence.append(word)
+            continue
         counts[word] = len(found)
         for number, name, symbol in found:
-            if symbol and symbol not in _SYMBOLS:
-                line = words.lines[np.argmax(words.ids == word)]
-                fail(line, f"{quoted(spellings[word])} is neither a number nor a name")
             if (spelling := number or name or symbol) not in known:
                 known[spelling] = len(spellings)
                 spellings.append(spelling)
@@ -159,18 +166,17 @@ def _folded(tokens: Tokens, spellings: list[str]) -> Tokens:
     """Without signs, and with a name and its colon as one label."""
     kinds = tokens.kinds
     if (colons := np.flatnonzero(kinds == COLON)).size:
-        for k in colons[~np.isin(tokens.around(-1)[colons], (NAME, NUMBER))][:1]:
+        for k in colons[~np.isin(tokens.around(-1)[colons], (NAME, NUMBER, STRAY))][:1]:
             unexpected(tokens, spellings, k, "a name before the colon")
-        kinds[colons - 1] = LABEL
+        kinds[colons - 1] = np.where(kinds[colons - 1] == STRAY, STRAY, LABEL)
         tokens = tokens.taken(kinds != COLON)
     is_sign = tokens.kinds == SIGN
     after = tokens.around(1)
-    for k in np.flatnonzero(
-        is_sign & (after != NAME) & (after != NUMBER) & (after != SIGN) & (after != OPEN)
-    )[:1]:
+    for k in np.flatnonzero(is_sign & (after != NAME) & (after != NUMBER)).tolist():
         if after[k] == COMPARE and tokens.values[k] < 0 and tokens.values[k + 1] < 0:
-            fail(tokens.lines[k], "indicator constraints are not supported")
-        unexpected(tokens, spellings, k + 1, "a number or a name")
+            tokens.kinds[k + 1] = ARROW
+        elif after[k] not in (SIGN, OPEN, STRAY):
+            unexpected(tokens, spellings, k + 1, "a number or a name")
     kept = np.flatnonzero(~is_sign)
     minuses = np.cumsum(is_sign & (tokens.values < 0), dtype=np.uint8)[kept]
     is_negative = (minuses - shifted(minuses, -1)) & 1

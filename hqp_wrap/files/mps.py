@@ -6,10 +6,12 @@ from contextlib import suppress
 import numpy as np
 
 from ..errors import ProblemError
+from ..lazy import lazy
 from ..linalg.matrices import Indices, Mask, Vector
+from ..model.quadratic_rows import Products
 from . import mps_lines
 from .draft import Draft, Entries
-from .mps_lines import BLANK, QUADRATIC, SENSES, UNSUPPORTED, Section
+from .mps_lines import BLANK, QUADRATIC, SENSES, SET_ASIDE, Section
 from .words import Words, fail, note, numbered, quoted, repeats
 
 _SENSE_IN_A_COMMENT = re.compile(r"\*SENSE: ?(\w+)")
@@ -17,7 +19,8 @@ _SENSE_IN_A_COMMENT = re.compile(r"\*SENSE: ?(\w+)")
 _NUMBER_BY_PULP_4 = re.compile(r"\.\d{12}e(?:\d|-\d\b)")
 _FIXED_HINT = ". The fields do not fit free format, so the file was read as fixed-format MPS"
 _OBJECTIVE, _FREE, _UNDEFINED = -3, -2, -1
-_WITH_VALUE, _WITHOUT_VALUE = ("UP", "LO", "FX", "LI", "UI"), ("FR", "MI", "PL", "BV")
+_SEMI = ("SC", "SI")
+_WITH_VALUE, _WITHOUT_VALUE = ("UP", "LO", "FX", "LI", "UI", *_SEMI), ("FR", "MI", "PL", "BV")
 _UNDEFINED_ROW = "an entry of an undefined row is ignored"
 
 
@@ -63,11 +66,8 @@ class _Reader:
         objective = None
         for section in self._sections:
             name, line = section.name, section.line
-            if name in UNSUPPORTED and (section.starts.size or section.words):
-                fail(
-                    line,
-                    f"the model has {UNSUPPORTED[name]}, which a QP cannot have",
-                )
+            if name == "SCENARIOS" and section.starts.size:
+                fail(line, "the model has scenarios, which are not supported")
             elif name in ("OBJSENSE", "OBJSENS", *SENSES):
                 for word in self._said(section) + [name] * (name in SENSES):
                     if word.upper() not in SENSES:
@@ -85,8 +85,16 @@ class _Reader:
         self._sides(draft, kinds, lines)
         self._bounds(draft)
         for section in self._sections:
-            if section.name in QUADRATIC:
+            if section.name in (*QUADRATIC, "QCMATRIX"):
                 self._curvature(draft, section)
+            elif section.name in SET_ASIDE:
+                draft.unread += mps_lines.entries(section, self._words)
+        starts, counts = self._lines("INDICATORS")
+        self._expect(starts, counts == 4, "an indicator is IF, a row, a column and 0 or 1")
+        rows = self._row_of[self._words.ids[starts + 1]]
+        self._expect(starts, rows >= 0, "the indicator's row is not a constraint")
+        for row, line in zip(rows.tolist(), self._words.lines[starts].tolist(), strict=True):
+            draft.set_aside_row(row, line, "indicator constraint")
         return draft
 
     def _rows(self, objective: tuple[int, str] | None) -> tuple[np.ndarray, Indices]:
@@ -199,11 +207,8 @@ class _Reader:
     def _lines_of_bounds(self) -> tuple[np.ndarray, Indices, Mask]:
         """Each bound's type, where its column stands, and whether a number follows."""
         starts, counts = self._lines("BOUNDS")
-        types = (*_WITH_VALUE, *_WITHOUT_VALUE, "SC", "SI")
-        kinds = self._keywords(starts, types, f"a type of bound ({', '.join(types[:-2])})")
-        self._expect(
-            starts, ~np.isin(kinds, types[-2:]), "semi-continuous variables are not supported"
-        )
+        types = (*_WITH_VALUE, *_WITHOUT_VALUE)
+        kinds = self._keywords(starts, types, f"a type of bound ({', '.join(types)})")
         has_value = np.isin(kinds, _WITH_VALUE) | (counts == 4)
         self._expect(
             starts,
@@ -229,18 +234,24 @@ class _Reader:
             at[~is_valued & np.isfinite(values) & (values != 0) & (values != is_binary)],
             "this type of bound takes no number, so it is ignored",
         )
-        lower, upper = ~np.isin(kinds, ("UP", "UI", "PL")), ~np.isin(kinds, ("LO", "LI", "MI"))
+        lower, upper = (
+            ~np.isin(kinds, ("UP", "UI", "PL", *_SEMI)),
+            ~np.isin(kinds, ("LO", "LI", "MI")),
+        )
         lb = np.where(is_valued, values, np.where(is_binary, 0.0, -np.inf))
         ub = np.where(is_valued, values, np.where(is_binary, 1.0, np.inf))
+        is_semi = np.isin(kinds, _SEMI)
+        ub[is_semi & (ub == 0)] = np.inf  # some writers mean that
         draft.set_bounds(False, columns[lower], lb[lower], lines[lower])
         draft.set_bounds(True, columns[upper], ub[upper], lines[upper])
-        draft.integer[columns[np.isin(kinds, ("LI", "UI", "BV"))]] = True
+        draft.integer[columns[np.isin(kinds, ("LI", "UI", "BV", "SI"))]] = True
         negative = (draft.ub[columns] < 0) & ~np.isin(columns, columns[lower])
         self._note(
             at[negative],
             "a negative upper bound with no lower one makes that -inf; some solvers keep 0",
         )
         draft.lb[columns[negative]] = -np.inf
+        draft.set_aside_gaps(columns[is_semi], lines[is_semi])
         draft.note_crossed_bounds(columns, lines)
         starts, marked = self._marked
         unbounded = ~np.isin(marked, columns) & (np.diff(marked, prepend=-1) != 0)
@@ -252,14 +263,15 @@ class _Reader:
 
     def _curvature(self, draft: Draft, section: Section) -> None:
         words, starts, counts = self._words, section.starts, section.counts
-        if section.words and (
-            section.words[0] not in words.spellings
-            or self._row_of[words.spellings.index(section.words[0])] != _OBJECTIVE
-        ):
-            fail(
-                section.line,
-                f"{quoted(section.words[0])} is a row, and quadratic constraints are not supported",
-            )
+        row = _OBJECTIVE
+        if section.words or section.name == "QCMATRIX":
+            name = " ".join(section.words)
+            row = self._rows_by_name.get(name, _UNDEFINED)
+            if row < 0 and (row != _OBJECTIVE or section.name == "QCMATRIX"):
+                fail(section.line, f"{quoted(name)} is not a constraint's row")
+            if row >= 0 and section.name != "QCMATRIX":  # solvers differ on its factor of ½
+                draft.set_aside_row(row, section.line, f"{section.name} of the row")
+                return
         self._expect(starts, (counts == 3) | (counts == 5), "expected two columns and a number")
         line_of = np.repeat(np.arange(starts.size), 1 + (counts == 5))
         at = starts[line_of] + 1 + 2 * (np.diff(line_of, prepend=-1) == 0)
@@ -272,6 +284,9 @@ class _Reader:
             len(draft.names),
         )
         entries = Entries(i, j, words.numbers(at + 1, self._hint), words.lines[at])
+        if row >= 0:
+            draft.products.append(Products(np.full(i.size, row), i, j, entries.values))
+            return
         given, mirrored = entries.matrix((n, n)), (i != j) & np.isin(i * n + j, j * n + i)
         is_full = not (given != given.T).nnz
         self._note(at[repeats(i * n + j)], "a duplicate quadratic entry is added to the first")
@@ -290,6 +305,11 @@ class _Reader:
             )
             entries = entries._replace(values=entries.values * (1 + (i != j) * (not is_full)))
         draft.curvature = Entries._make(map(np.append, draft.curvature, entries))
+
+    @lazy
+    def _rows_by_name(self) -> dict[str, int]:
+        rows = np.flatnonzero(self._row_of != _UNDEFINED)
+        return dict(zip(self._words.spelt(rows), self._row_of[rows].tolist(), strict=True))
 
     def _pairs(self, first: Indices, has_second: Mask) -> tuple[Indices, Indices, Indices, Vector]:
         """For each row and number: which line it is on, where it stands, the row and the value."""

@@ -21,19 +21,31 @@ SENSES = {
     "MINIMIZE": False,
     "MINIMISE": False,
 }
-UNSUPPORTED = {
-    "QCMATRIX": "quadratic constraints",
-    "CSECTION": "cones",
-    "SOS": "special ordered sets",
-    "SETS": "special ordered sets",
-    "INDICATORS": "indicator constraints",
-    "GENCONS": "general constraints",
-    "PWLOBJ": "a piecewise-linear objective",
-    "SCENARIOS": "scenarios",
+SET_ASIDE = {
+    "CSECTION": "cone",
+    "SOS": "special ordered set",
+    "SETS": "special ordered set",
+    "GENCONS": "general constraint",
+    "PWLOBJ": "piecewise-linear objective of",
+    "PWLNAM": "piecewise-linear constraint",
+    "PWLCON": "piecewise-linear constraint",
 }
 _PLAIN = ("ROWS", "LAZYCONS", "USERCUTS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")
 _WITH_A_WORD = ("OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX")
-_HEADERS = {"NAME", *_PLAIN, *_WITH_A_WORD, *QUADRATIC, *UNSUPPORTED, *SENSES}
+_HEADERS = {
+    "NAME",
+    *_PLAIN,
+    *_WITH_A_WORD,
+    *QUADRATIC,
+    *SET_ASIDE,
+    *SENSES,
+    "INDICATORS",
+    "SCENARIOS",
+}
+_CONSTRUCTS = {
+    *("S1", "S2", "MAX", "MIN", "ABS", "AND", "OR", "NORM", "PWL", "POLY", "NL", "POW"),
+    *("EXP", "EXPA", "LOG", "LOGA", "LOGISTIC", "SIN", "COS", "TAN"),
+}
 _COMMENT = re.compile(r"\n(?:\*|[ \t]+\*(?!\S)).*")
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _GAPS = (3, 12, 13, 22, 23, 36, 37, 38, 47, 48)
@@ -63,7 +75,7 @@ def fixed_words(text: str) -> Words | None:
         if not line[:1].isspace():
             fields = line.split()
             section = fields[0].upper() if fields else section
-        elif section not in (*_PLAIN[:-1], *QUADRATIC) or "'MARKER'" in line:
+        elif section not in (*_PLAIN[:-1], *QUADRATIC, "QCMATRIX") or "'MARKER'" in line:
             fields = line.split()
         else:
             line = line[: next((k for k in (14, 39) if line[k : k + 1] == "$"), None)].rstrip()
@@ -96,7 +108,9 @@ def sections(words: Words, has_dollars: bool, notes: list[str]) -> Iterator[Sect
     headers = [(k, name) for k, name in headers if k <= last]
     for k in np.setdiff1d(np.flatnonzero(counts[:last] == 1), [k for k, _ in headers]).tolist():
         before, name = max((header for header in headers if header[0] < k), default=(k, ""))
-        if not (before == k - 1 and name in ("NAME", "OBJNAME", "OBJSENSE", "OBJSENS")):
+        if name not in SET_ASIDE and not (
+            before == k - 1 and name in ("NAME", "OBJNAME", "OBJSENSE", "OBJSENS")
+        ):
             fail(
                 words.lines[starts[k]],
                 f"{quoted(words.text(starts[k]))} is not a known MPS section",
@@ -108,6 +122,22 @@ def sections(words: Words, has_dollars: bool, notes: list[str]) -> Iterator[Sect
         yield Section(
             name, int(words.lines[starts[k]]), rest, starts[k + 1 : end], counts[k + 1 : end]
         )
+
+
+def entries(section: Section, words: Words) -> Iterator[tuple[int, str, str]]:
+    """The line, the kind and the name of each thing in a section that is set aside."""
+    kind, found = SET_ASIDE[section.name], dict[str, tuple[int, str, str]]()
+    if section.words:
+        found[""] = section.line, kind, section.words[0]
+    for start, count in () if section.words else zip(section.starts, section.counts, strict=True):
+        fields, line = words.spelt(words.ids[start : start + count]), words.lines.item(start)
+        if section.name.startswith("PWL"):
+            found.setdefault(fields[0], (line, kind, fields[0]))
+        elif fields[0].upper() in _CONSTRUCTS or not found:
+            names = [field for field in fields[1:] if field.upper() != "SOS"] or [f"of line {line}"]
+            what = f"{fields[0]} constraint" if section.name == "GENCONS" else kind
+            found[str(line)] = line, what, names[0]
+    yield from found.values()
 
 
 def _headers(words: Words, starts: Indices, counts: Indices) -> list[tuple[int, str]]:

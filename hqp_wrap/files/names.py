@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterable
 
 _WRITTEN_BY = "Written by hqp-wrap, model format "
-HEADER, INTEGER_HEADER = f"{_WRITTEN_BY}2", f"{_WRITTEN_BY}3"
+HEADER, INTEGER_HEADER, CONE_HEADER = (f"{_WRITTEN_BY}{version}" for version in (2, 3, 4))
 # Some reader takes each of these for a keyword, a number or a comment.
 _RESERVED = re.compile(
     r"(inf|nan|[\d.,$]|e[\d+-]).*|e|min(imi[sz]e|imum)?|max(imi[sz]e|imum)?|s\.?t\.?|subject|such|"
     r"bounds?|free|gen(erals?|cons)?|int(egers?)?|bin(ary|aries)?|semis?|sos\d?|end(ata)?|lazy|user|"
     r"obj(sense?|name)?|rhs|bnd|name|rows|columns|ranges|quadobj|[qc]section|qc?matrix|sets|marker|"
-    r"indicators|(delayed|model|user)(rows|cuts)|lazycons|pwl(obj|nam|con)|scenarios?|no_rows",
+    r"indicators|(delayed|model|user)(rows|cuts)|lazycons|pwl(obj|nam|con)?|scenarios?|no_rows",
     re.I,
 )
 _LONGEST_NAME, _LONGEST_COMMENT = 80, 240  # CLP's limit is 100, and GLPK's 255
@@ -35,7 +35,7 @@ def legal(names: Iterable[str], kind: str, comments: list[str]) -> list[str]:
 
 def restore(text: str, variables: list[str], rows: list[str]) -> None:
     """Put the user's names back, in a file that this package wrote."""
-    if text.startswith((HEADER, INTEGER_HEADER), 2) and " stands for " in text:
+    if text.startswith((HEADER, INTEGER_HEADER, CONE_HEADER), 2) and " stands for " in text:
         found = {(kind, written): name for kind, written, name in _RENAMED.findall(text)}
         for kind, names in (("variable", variables), ("row", rows)) if found else ():
             names[:] = [found.get((kind, name), name) for name in names]

@@ -26,6 +26,27 @@ def read(
 
     Whatever the reader drops or changes is reported as a ReadWarning.
     """
+    return _read(path, relax_integers, max_bytes, encoding, False)
+
+
+def read_constraints(
+    path: str | os.PathLike[str],
+    *,
+    relax_integers: bool = False,
+    max_bytes: int = MAX_BYTES,
+    encoding: str | None = None,
+) -> Problem:
+    """The same for a conflict: what a Problem cannot hold is set aside by name."""
+    return _read(path, relax_integers, max_bytes, encoding, True)
+
+
+def _read(
+    path: str | os.PathLike[str],
+    relax_integers: bool,
+    max_bytes: int,
+    encoding: str | None,
+    may_set_aside: bool,
+) -> Problem:
     from . import arrays, contents, matlab, npz, text
 
     if not isinstance(path, str | os.PathLike):
@@ -38,14 +59,16 @@ def read(
         elif data.startswith((b"MATLAB", matlab.HDF5_SIGNATURE)):
             problem = arrays.to_problem(matlab.load(data, max_bytes), max_bytes, notes)
         else:
-            problem = text.parse(contents.decode(data, encoding, notes), notes).problem()
+            problem = text.parse(contents.decode(data, encoding, notes), notes).problem(
+                may_set_aside
+            )
     except ProblemError as error:
         raise type(error)(f"{path}: {error}") from error
     except MemoryError:
         raise ProblemError(f"{path}: there is not enough memory to read it") from None
     problem.name = model_name(path)
     for note in notes:
-        warnings.warn(f"{path}: {note}", ReadWarning, stacklevel=2)
+        warnings.warn(f"{path}: {note}", ReadWarning, stacklevel=3)
     return relaxed(problem) if relax_integers else problem
 
 

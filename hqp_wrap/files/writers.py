@@ -9,9 +9,11 @@ import scipy.sparse as sp
 from ..constraints import Constraints
 from ..errors import ProblemError
 from ..linalg import matrices as mx
+from ..model.cones import Form
 from ..problem import Problem, changed, has_integers
 from . import names
 from .atomic import write_whole
+from .cone_rows import with_quadratic_rows
 
 _TERMS_PER_LINE = 4
 
@@ -31,8 +33,9 @@ def write_model(
     check_suffix(path)
     model = _Model(_without_idle_variables(problem) if used_only else problem)
     mark, lines = ("\\", model.lp()) if path.suffix.lower() == ".lp" else ("*", model.mps())
+    version = names.INTEGER_HEADER if has_integers(problem) else names.HEADER
     header = [
-        names.INTEGER_HEADER if has_integers(problem) else names.HEADER,
+        names.CONE_HEADER if problem.cones else version,
         *comments,
         *model.renamed,
     ]
@@ -43,6 +46,10 @@ def write_model(
 def _without_idle_variables(problem: Problem) -> Problem:
     in_use = mx.absolute(mx.stack([problem.P, problem.A, problem.G])).sum(axis=0)
     used = (np.ravel(in_use) > 0) | np.isfinite(problem.lb) | np.isfinite(problem.ub)
+    every_cone = np.ones(len(problem.cones), dtype=bool)
+    used |= problem.cones.uses(every_cone) if problem.cones else False
+    for form in filter(None, problem.cones.forms):
+        used[np.concatenate([form.first, form.second, form.columns])] = True
     kept = np.flatnonzero(used | (problem.q != 0)) if used.any() else np.arange(1)
     return changed(
         problem,
@@ -50,6 +57,7 @@ def _without_idle_variables(problem: Problem) -> Problem:
         G=problem.G[:, kept],
         A=problem.A[:, kept],
         _integers=problem.integers[kept],
+        cones=problem.cones.part(every_cone, np.isin(np.arange(used.size), kept)),
         variable_names=tuple(map(Constraints(problem).variable_name, kept)),
         **{block: getattr(problem, block)[kept] for block in ("q", "lb", "ub")},
     )
@@ -57,6 +65,7 @@ def _without_idle_variables(problem: Problem) -> Problem:
 
 class _Model:
     def __init__(self, problem: Problem) -> None:
+        problem, curved = with_quadratic_rows(problem)
         constraints, m = Constraints(problem), problem.b.size
         kept = np.concatenate([np.arange(m), m + np.flatnonzero(np.isfinite(problem.h))])
         signs = np.array([constraints.written_sign(row) for row in kept], dtype=float)
@@ -66,7 +75,18 @@ class _Model:
         self.rows = mx.scale(mx.to_sparse(mx.stack([problem.A, problem.G]))[kept], rows=signs)
         self.sides = constraints.sides[kept] * signs + 0.0
         self.senses = np.where(kept < m, "E", np.where(signs > 0, "L", "G"))
-        self.row_names = names.legal(map(constraints.name, kept), "row", self.renamed)
+        self.forms = {kept.size + k: form for k, (_, form) in enumerate(curved)}
+        if forms := list(self.forms.values()):
+            starts = np.cumsum([0, *(form.columns.size for form in forms)])
+            parts = (
+                np.concatenate([getattr(f, key) for f in forms]) for key in ("slopes", "columns")
+            )
+            linear = sp.csr_matrix((*parts, starts), (len(forms), problem.q.size))
+            self.rows = sp.vstack([self.rows, linear], "csc")
+            self.sides = np.append(self.sides, [form.side for form in forms])
+            self.senses = np.append(self.senses, ["L" if form.sign > 0 else "G" for form in forms])
+        row_names = [*map(constraints.name, kept), *(name for name, _ in curved)]
+        self.row_names = names.legal(row_names, "row", self.renamed)
         self.names = names.legal(
             map(constraints.variable_name, range(problem.q.size)), "variable", self.renamed
         )
@@ -110,6 +130,11 @@ class _Model:
         if curvature := self._curvature():
             yield "QUADOBJ"
             yield from (f" {first} {second} {_number(value)}" for first, second, value in curvature)
+        for row, form in self.forms.items():
+            yield f"QCMATRIX {self.row_names[row]}"
+            for a, b, value in self._products(form):
+                yield f" {a} {b} {_number(value if a == b else value / 2)}"
+                yield from [f" {b} {a} {_number(value / 2)}"] * (a != b)
         yield "ENDATA"
 
     def lp(self) -> Iterator[str]:
@@ -130,7 +155,11 @@ class _Model:
         for i, name in enumerate(self.row_names):
             span = slice(rows.indptr[i], rows.indptr[i + 1])
             entries = zip(rows.data[span], rows.indices[span], strict=True)
-            left = _sum((v, self.names[j]) for v, j in entries if v) or f"0 {self.names[0]}"
+            left = _sum((v, self.names[j]) for v, j in entries if v)
+            if i in self.forms and (products := self._products(self.forms[i])):
+                squares = _sum((v, f"{a}^2" if a == b else f"{a} * {b}") for a, b, v in products)
+                left = f"{left}\n  + [ {squares} ]" if left else f"[ {squares} ]"
+            left = left or f"0 {self.names[0]}"
             sense = {"E": "=", "L": "<=", "G": ">="}[self.senses[i]]
             yield f" {name}: {left} {sense} {_number(self.sides[i])}"
         if not self.row_names:  # GLPK wants a row, and one with no limit changes nothing
@@ -145,6 +174,10 @@ class _Model:
             yield "General"
             yield from (f" {self.names[j]}" for j in np.flatnonzero(problem.integers))
         yield "End"
+
+    def _products(self, form: Form) -> list[tuple[str, str, float]]:
+        entries = zip(form.first, form.second, form.values, strict=True)
+        return [(self.names[i], self.names[j], value) for i, j, value in entries]
 
     def _curvature(self) -> list[tuple[str, str, float]]:
         entries = zip(

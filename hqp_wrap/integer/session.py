@@ -4,13 +4,14 @@ from collections import deque
 
 import numpy as np
 
+from ..cones.session import ConeSession
 from ..engine.session import Session
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
 from ..model.blocks import Blocks
 from ..model.deadline import Deadline
 from ..model.settings import Settings
-from ..problem import Problem, has_integers
+from ..problem import Problem, has_integers, with_cone_rows
 from ..result import Result, Status, Tree
 from ..stopping.overrun import may_overrun
 from ..stopping.worker import Send
@@ -54,7 +55,9 @@ class IntegerSession(Session):
 
 def is_slow_to_stop(problem: Problem, settings: Settings, deadline: Deadline) -> bool:
     """`may_overrun`, with HiGHS's integer solver: it ignores Ctrl-C, and reads its clock seldom."""
-    if may_overrun(Blocks.of(problem), settings, deadline):
+    if may_overrun(
+        with_cone_rows(problem) if problem.cones else Blocks.of(problem), settings, deadline
+    ):
         return True
     if not (has_integers(problem) and isinstance(settings.backend, str | None)):
         return False
@@ -63,4 +66,6 @@ def is_slow_to_stop(problem: Problem, settings: Settings, deadline: Deadline) ->
 
 
 def session_for(problem: Problem, settings: Settings) -> Session:
+    if problem.cones:
+        return ConeSession(problem, settings)
     return (IntegerSession if has_integers(problem) else Session)(problem, settings)

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from math import inf, log
+from math import inf
 from time import perf_counter
 
 import numpy as np
@@ -31,8 +31,6 @@ from .shrinking import Shrinker
 from .sums import step_of, useful_sums
 from .trees import of_certificate, packed, rounded_up
 
-_GROWTH = 8  # times the last round's nodes
-_FIRST_STRIDE = 0.3  # of the gap
 _WITHIN = 0.9  # of the gap that the caller accepts
 _CANCELS = 10  # a constant this many times the objective
 _CHECKING = 0.3  # seconds past the limit, for a tree that has just closed
@@ -146,24 +144,13 @@ class Solve:
             self._tree, self._share = shrinker.proof.tree, shrinker.proof.share
 
     def _raise_bound(self, effort: float) -> None:
-        """If a short search does not close the gap, each round closes a larger share of it.
-
-        So whenever the effort or the time runs out, the last round's tree stands.
-        """
         if not effort or self._deadline.expired or self._is_settled():
             return
         start, (grower, sums) = perf_counter(), self._grower()
-        is_closed = self._grow(grower, sums, self._goal(), min(effort, SHORT_EFFORT))
-        low, share, stride, last = self._cutoff(), 0.0, _FIRST_STRIDE, 0
-        while not is_closed and effort > SHORT_EFFORT and share < 1:
-            share, before = min(share + stride, 1.0) if low > -inf else 1.0, grower.solves
-            goal = self._goal() if share == 1 else low + share * (self._goal() - low)
-            if not self._grow(grower, sums, goal, effort - grower.spent):
-                break
-            is_closed, size = self._is_settled() or share == 1, grower.solves - before
-            if last:
-                stride *= np.clip(log(_GROWTH) / log(max(size / last, 1.01)), 0.3, 2.0)
-            last = size
+        with suppress(GaveUp):
+            tree = packed(grower.grow(self._goal(), effort), self._problem, sums)
+            if not (self._step and self._adopt(rounded_up(tree, self._problem, self._step))):
+                self._adopt(tree)
         status = SOLVED if self._is_settled() else LIMIT
         name = "highs" if not self._is_curved or not self._attempts else self._attempts[0].backend
         made = Attempt(name, "direct", "tree", status, None, perf_counter() - start)
@@ -178,15 +165,6 @@ class Solve:
             data, whole = searchable(problem, sums := useful_sums(problem))
             nodes = SimplexNodes(data, whole, self._settings.tol, self._deadline)
         return Grower(data, whole, problem.q.size, nodes, self._offer, self._deadline), sums
-
-    def _grow(self, grower: Grower, sums: Matrix | None, goal: float, effort: float) -> bool:
-        try:
-            tree = packed(grower.grow(goal, effort), self._problem, sums)
-        except GaveUp:
-            return False
-        if self._step and self._adopt(rounded_up(tree, self._problem, self._step)):
-            return True
-        return tree.cutoff <= self._cutoff() or self._adopt(tree)
 
     def _adopt(self, tree: Tree) -> bool:
         """Whether it holds, and says more than the last."""

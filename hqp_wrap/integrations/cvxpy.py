@@ -24,6 +24,7 @@ from cvxpy import settings as keys  # noqa: E402
 from cvxpy.reductions.solution import Solution, failure_solution  # noqa: E402
 
 from ..adapters.cvxpy_compiling import Compiler, blocks_of, integers_of  # noqa: E402
+from ..adapters.cvxpy_cones import Conic  # noqa: E402
 
 __all__ = ["HQP", "conflict"]
 
@@ -61,13 +62,18 @@ class HQP(Compiler):
         settings["options"] = (settings.get("options") or {}) | given
         cache, blocks = {} if solver_cache is None else solver_cache, blocks_of(data)
         integers = integers_of(data, blocks)
+        conic = Conic(data)
         old_settings, old_blocks, solver = cache.get(self.name(), (None, None, None))
-        if warm_start and old_settings == (settings, integers) and _same_shapes(old_blocks, blocks):
+        is_kept = warm_start and not conic.cones and old_settings == (settings, integers)
+        if is_kept and _same_shapes(old_blocks, blocks):
             solver.update(**{k: new for k, new in blocks.items() if _differs(old_blocks[k], new)})
         else:
-            solver = Solver(Problem(**blocks, integers=integers), **settings)
+            solver = Solver(Problem(**blocks, integers=integers, cones=conic.cones), **settings)
         cache[self.name()] = ((settings, integers), blocks, solver)
         result = solver.solve()
+        for answer in (result, result.certificate) if conic.cones else ():
+            if answer is not None:
+                answer.z_cone = conic.duals(answer.z_cone)
         if verbose:
             print(result)
         return result

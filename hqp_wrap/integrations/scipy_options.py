@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeWarning
 
+_OF_SOLVE = ("time_limit", "tol", "backend")
 _FINEST = 1e-10  # HiGHS takes no smaller tolerance
 _TOLERANCES = ("primal_feasibility", "dual_feasibility", "ipm_optimality")
 _EDGE_WEIGHTS = {None: -1, "steepest-devex": -1, "dantzig": 0, "devex": 1, "steepest": 2}
@@ -59,7 +60,7 @@ def options_of(given: Mapping[str, Any] | None, method: str) -> Options:
         named |= {"simplex_iteration_limit": most, "ipm_iteration_limit": most}
     if (key := "simplex_dual_edge_weight_strategy") in taken:
         named[key] = _EDGE_WEIGHTS[taken[key]]
-    settings = {key: taken[key] for key in ("time_limit", "tol", "backend") if key in taken}
+    settings = {key: value for key, value in taken.items() if key in _OF_SOLVE}
     return Options(settings, highs | named, taken.get("mip_rel_gap", 0.0), taken.get("disp", False))
 
 

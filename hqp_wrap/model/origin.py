@@ -11,6 +11,7 @@ class Parameters(NamedTuple):
 
     `effects` has a column for each, and a row for each limit that it moves by that much a unit:
     the rows' lower sides, their upper sides, the lower bounds, the upper bounds.
+    `on_cones` is the same for the cones' limits, if it moves any.
     """
 
     source: Any
@@ -20,6 +21,7 @@ class Parameters(NamedTuple):
     most: Vector
     effects: Matrix
     is_whole: bool = False
+    on_cones: Matrix | None = None
 
 
 class Fixed(NamedTuple):
@@ -30,7 +32,7 @@ class Fixed(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """Rows are counted as they were written, with both sides as one.
+    """Rows are counted as they were written, with both sides as one. The cones follow them.
 
     `locate` gives the rows and the variables behind one of the tool's objects, or None.
     `parameters` gives None for an object that is not a parameter.
@@ -46,3 +48,4 @@ class Origin(NamedTuple):
     auxiliary_variables: Sequence[int] = ()
     text: Callable[[Any], str] | None = None
     fixed: Mapping[int, Fixed] = {}
+    objective_rows: Sequence[int] = ()

@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from ..linalg.matrices import Indices, Vector
+from ..linalg.matrices import Vector
 from .inputs import DOUBLE
 from .labels import Labels
 from .origin import Origin
@@ -33,11 +31,6 @@ class Written(NamedTuple):
     def noted(self, message: str) -> str:
         """An answer's message, which must say so if it is only about a linearisation."""
         return message if self.linearised_at is None or _LOCAL in message else message + _LOCAL
-
-    def row_numbers(self) -> Indices | None:
-        """For each row of A and then of G, its index among the two-sided rows."""
-        rows = self.rows
-        return None if rows is None else np.concatenate([rows.equal, rows.of_inequalities])
 
     def portable(self) -> "Written":
         """Without the tool's objects, since some cannot be pickled."""

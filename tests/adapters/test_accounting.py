@@ -55,9 +55,9 @@ def test_pyomo_components_that_are_not_understood():
     m.x, m.y = pyo.Var(bounds=(0, 1)), pyo.Var(bounds=(5, 9))
     m.out, m.into = Port(initialize={"flow": m.x}), Port(initialize={"flow": m.y})
     m.pipe = Arc(source=m.out, destination=m.into)
-    for function in (solve, conflict):
-        with pytest.raises(ProblemError, match="the Arc pipe"):
-            function(m)
+    with pytest.raises(ProblemError, match="the Arc pipe"):
+        solve(m)
+    assert (found := conflict(m)).status == "undecided" and "the Arc pipe" in found.message
     pyo.TransformationFactory("network.expand_arcs").apply_to(m)
     assert solve(m).status == "infeasible"
     m.size = pyo.Var(within=pyo.RangeSet(0, 10, 5))
@@ -150,7 +150,7 @@ def test_an_array_that_refuses_to_convert_is_named():
 
 def test_a_conflict_needs_no_objective_and_sets_aside_what_is_not_linear():
     w, cap = cp.Variable(3), cp.Parameter(value=0.2)
-    model = cp.Problem(cp.Minimize(cp.norm2(w)), [cp.sum(w) == 1, w <= cap, cp.sum_squares(w) <= 9])
+    model = cp.Problem(cp.Minimize(cp.norm2(w)), [cp.sum(w) == 1, w <= cap, cp.sum(cp.exp(w)) <= 9])
     m = pyo.ConcreteModel()
     m.x, m.cap = pyo.Var(bounds=(1, 5)), pyo.Param(initialize=0.2, mutable=True)
     m.wave, m.low = pyo.Constraint(expr=m.x + pyo.sin(m.x) <= 3), pyo.Constraint(expr=m.x <= m.cap)

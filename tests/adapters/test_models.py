@@ -161,7 +161,7 @@ def test_cvxpy_atoms_matrices_and_refusals():
     assert (change.old, change.new, change.source is near) == (1, pytest.approx(3), True)
     assert X.value is None and model.status is None
     for bad, name in (
-        (cp.Problem(cp.Minimize(0), [t >= 0, cp.norm2(X[0]) <= 1]), r"constraints\[1\]"),
+        (cp.Problem(cp.Minimize(0), [t >= 0, cp.exp(t) <= 1]), r"constraints\[1\]"),
         (cp.Problem(cp.Minimize(cp.exp(t))), "the objective"),
         (cp.Problem(cp.Minimize(t), [t >= cp.Parameter(name="p")]), "p has no value"),
     ):

@@ -142,7 +142,7 @@ def test_a_long_conflict_is_summarised(hqp, write):
     path = write("chain.lp", f"Minimize\n obj: x0\nSubject To\n{rows}Bounds\n x60 <= 59.5\nEnd\n")
     out = hqp("explain", path)[1]
     assert "60 inequalities  step0…59" in out and len(out.splitlines()) < 45
-    assert hqp("explain", path, "--all")[1].count("step") == 60
+    assert hqp("explain", path, "--all")[1].count("*  step") == 60
 
 
 @pytest.mark.parametrize("suffix", [".mps", ".lp"])

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...adapters import as_constraints
 from ...adapters.assembly import listed
+from ...cones.session import with_cones
 from ...constraints import GIVEN, Constraints
 from ...engine.subsystem import findings_of
 from ...engine.verdict import rounding_note
@@ -25,6 +26,7 @@ from ..answers import Clash
 from ..mend.freedom import NO_GROUP, group_numbers, items_of
 from ..show import conflicts as display
 from ..show import tables
+from .curved import find_curved_conflict
 from .shrinking import Proved, find_conflict
 
 _ALL_GIVEN = "the given constraints conflict by themselves"
@@ -88,6 +90,8 @@ class Finder:
             raise ProblemError("groups must be a dict of names and selections")
         self._constraints, self._settings = Constraints(problem), replace(settings)
         self._settings.is_for_a_conflict = True
+        if problem.cones:
+            with_cones(settings)  # a backend without them is refused at once
         self._groups = dict(groups or {})
         self._units = _units(self._constraints, self._groups, given)
         names = problem._written.set_aside
@@ -98,8 +102,11 @@ class Finder:
     def each(self, deadline: Deadline) -> Iterator[Conflict]:
         constraints, active = self._constraints, self._constraints.exists
         problem, settings = nameless(constraints.problem), self._settings
+        find = find_curved_conflict if problem.cones else find_conflict
+        if problem.cones:
+            active = active & ~constraints.of_objective
         while True:
-            job = partial(find_conflict, problem, self._units, active, settings)
+            job = partial(find, problem, self._units, active, settings)
             apart = is_slow_to_stop(problem, settings, deadline)
             doubt, cause = supervised(job, deadline, settings.options, self._keep, apart)
             doubt = cause or str(doubt)
@@ -148,7 +155,7 @@ class Finder:
         else:
             weights = np.zeros(self._units.size)
             weights[proved.numbers] = proved.weights
-            checked = findings_of(constraints, weights)
+            checked = findings_of(constraints, weights, proved.z_cone)
             found.problem = constraints.subproblem(weights != 0)
             if checked.certificate is None:
                 found.status, found.irreducible = "undecided", False

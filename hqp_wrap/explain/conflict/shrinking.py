@@ -40,6 +40,7 @@ class Proved(NamedTuple):
     numbers: Indices
     weights: Vector
     needed: frozenset[int] = frozenset()
+    z_cone: Vector | None = None
 
 
 @mx.without_float_warnings

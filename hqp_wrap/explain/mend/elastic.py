@@ -3,18 +3,20 @@
 from contextlib import suppress
 from dataclasses import replace
 from math import frexp, ldexp
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from ...constraints import Constraints
+from ...constraints import CONE, Constraints
 from ...linalg import kkt
 from ...linalg import matrices as mx
 from ...linalg.matrices import Mask, Matrix, Vector
 from ...model.blocks import Blocks
+from ...model.cones import NO_CONES, Cones
 from ...model.deadline import Deadline
 from ...model.settings import Settings
-from ...problem import trusted
+from ...problem import Problem, trusted
 from ...result import Certificate, Result, Status
 from .freedom import NO_GROUP, Freedom
 from .solving import Solving
@@ -59,6 +61,8 @@ class Elastic:
         matrix = constraints.matrix[rows]
         _, _, self._lower, self._upper = constraints.split(kept & ~is_moved)
         is_used = np.bincount(matrix.indices, minlength=self._lower.size) > 0
+        cones, in_cones = constraints.problem.cones, kept[constraints.of_kind(CONE)]
+        is_used |= cones.uses(in_cones) if cones else False
         self._used = np.flatnonzero(is_used | (self._lower & self._upper) | self.uses_all_variables)
         budgets = np.array([freedom.prices[movers] * level[movers] for level in budgeted])
         limits = [sp.csr_matrix(budgets.reshape(len(budgeted), movers.size)), *self._caps(freedom)]
@@ -69,6 +73,7 @@ class Elastic:
         matrix = sp.hstack([on_x, on_slacks, sp.csr_matrix((on_x.shape[0], 1))], "csr")
         self._m = int(np.searchsorted(rows, constraints.problem.b.size))
         self._A, self._G = matrix[: self._m].tocsc(), matrix[self._m :].tocsc()
+        self._cones = self._take_out(cones, in_cones, constraints.of_kind(CONE))
         self._P, self._unit = mx.zeros((matrix.shape[1],) * 2, dense=False), 0.0
         self._costs = freedom.prices[movers] * priced[movers]
         # Ties go to bounds and inequalities, which come last and are likelier to be negotiable.
@@ -102,6 +107,23 @@ class Elastic:
         self._least = np.zeros(self._movers.size) if self._norm == 1 else least
         return mx.scale(effects[:, self._movers], columns=self._signs)
 
+    def _take_out(self, cones: Cones, chosen: Mask, numbers: slice) -> Cones:
+        """The cones' heads, with their slacks, leave G and join their tails."""
+        if not chosen.any():
+            return NO_CONES
+        is_head = (self._rows >= numbers.start) & (self._rows < numbers.stop)
+        self._heads, self._rows = self._rows[is_head], self._rows[~is_head]
+        in_G = np.isin(np.arange(self._G.shape[0]), np.flatnonzero(is_head) - self._m)
+        cones = cones.part(chosen, np.isin(np.arange(cones.rows.shape[1]), self._used))
+        to_heads = mx.unit_rows(cones.heads, 1.0, cones.sides.size, dense=False).T
+        rows = sp.hstack([cones.rows, to_heads @ self._G[in_G][:, self._used.size :]], "csc")
+        self._G = self._G[~in_G]
+        return replace(cones, rows=rows)
+
+    def _problem(self, data: Blocks, sides: Vector, **rest: Any) -> Problem:
+        cones = self._cones and self._cones.with_limits(sides[self._heads])
+        return trusted(data, _integers=self._whole, cones=cones, **rest)
+
     def _caps(self, freedom: Freedom) -> list[Matrix]:
         """±(an equality's move) ≤ its group's amount."""
         movers, k = self._movers, self._movers.size
@@ -129,9 +151,7 @@ class Elastic:
 
         def solved(tie_break: float) -> tuple[Result, Vector | None]:
             q = self._padded(self._costs * (1 + tie_break * self._ties) / unit)
-            problem = trusted(
-                data._replace(q=q) if self._norm == 1 else data, _integers=self._whole
-            )
+            problem = self._problem(data._replace(q=q) if self._norm == 1 else data, sides)
             result = self._solving.solve(problem, deadline)
             if result.status not in (Status.OPTIMAL, Status.FEASIBLE) or result.x is None:
                 return result, None
@@ -170,6 +190,8 @@ class Elastic:
         x, z, z_box = result.x, result.z, result.z_box
         if x is None or z is None or z_box is None or np.count_nonzero(self._real(slacks)) < 2:
             return False
+        if self._cones:
+            return True
         is_free = (np.abs(z_box) <= np.minimum(x - data.lb, data.ub - x)) & (data.lb < data.ub)
         is_tight = np.append(np.ones(data.b.size, dtype=bool), z > data.h - data.G @ x)
         face = mx.part(mx.stack([data.A, data.G]), is_tight, is_free)

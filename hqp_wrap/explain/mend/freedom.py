@@ -247,7 +247,12 @@ class Movers:
         low, high = effects[: rows.count], effects[rows.count : 2 * rows.count]
         if (low[rows.equal] != high[rows.equal]).nnz:
             raise ProblemError(f"{parameter.names[0]} moves only one side of an equality")
-        parts = [high[rows.equal], high[rows.upper], -low[rows.lower], -effects[-2 * n : -n]]
+        parts = [high[rows.equal], high[rows.upper], -low[rows.lower]]
+        still = sp.csr_matrix((len(problem.cones), effects.shape[1]))
+        parts += [
+            still if parameter.on_cones is None else parameter.on_cones,
+            -effects[-2 * n : -n],
+        ]
         return mx.scale(sp.vstack([*parts, effects[-n:]], "csc"), self._constraints.exists * 1.0)
 
 

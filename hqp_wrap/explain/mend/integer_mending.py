@@ -9,7 +9,7 @@ from ...integer.refuting import SHORT_EFFORT
 from ...integer.scouting import SEARCH
 from ...integer.session import IntegerSession
 from ...integer.shrinking import Shrinker
-from ...linalg.matrices import Mask, Vector
+from ...linalg.matrices import Vector
 from ...model.deadline import Deadline
 from ...problem import has_integers
 from ...result import Result, Status
@@ -65,14 +65,10 @@ class IntegerMender(Mender):
 
     def _without_mend(self, freedom: Freedom, result: Result, deadline: Deadline) -> Result:
         """A tree for the constraints that nothing may move, if they conflict."""
-        constraints, soft = self._constraints, np.logical_or.reduce(freedom.levels)
-        count = constraints.sides.size
-        is_moved: Mask = soft[:count].copy()
-        if freedom.links is not None:
-            is_moved |= abs(freedom.links) @ soft[count:] > 0
-            is_moved[: freedom.within.size] |= freedom.within >= 0
-        hard = constraints.exists & ~is_moved
-        shrinker = Shrinker(constraints, np.arange(count), hard, self.session.settings, deadline)
+        constraints, hard = self._constraints, self._hard(freedom)
+        shrinker = Shrinker(
+            constraints, np.arange(hard.size), hard, self.session.settings, deadline
+        )
         if not deadline.expired and shrinker.decide():
             shrinker.prove(irreducible=False)
         if shrinker.proof is None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...constraints import Constraints
+from ...constraints import CONE, Constraints
 from ...engine.session import Session
 from ...engine.subsystem import Subsystem, findings_of, neighbourhood
 from ...linalg import matrices as mx
@@ -61,7 +61,7 @@ class Mender:
 
     def constraints(self) -> Constraints:
         problem, earlier = self.session.problem, self._constraints
-        if not (earlier.problem.A is problem.A and earlier.problem.G is problem.G):
+        if not earlier.has_matrices_of(problem):
             self._elastics.clear()
         elif earlier.problem.P is not problem.P:
             self._elastics = {k: v for k, v in self._elastics.items() if not isinstance(v, Priced)}
@@ -87,7 +87,7 @@ class Mender:
         if moves is None or result.x is None:
             return Mend(Result(Status.UNDECIDED, result.message, attempts=result.attempts))
         found = Mend(result, moves, result.x[: constraints.problem.q.size])
-        if result.z is None:
+        if result.z is None or constraints.problem.cones:
             return self._with_its_result(freedom, found, deadline, keep)
         mended = moved(constraints, freedom.on_sides(moves))
         result = priced.on_mended(result, mended, self.session, deadline)
@@ -117,9 +117,7 @@ class Mender:
             if result.status in FEASIBLE:
                 return Mend(result, np.zeros(freedom.prices.size))
             weights = constraints.weights_in(result)
-        # A certificate bounds the distance from below, which tells the size to expect.
-        prices = mx.or_one(freedom.prices[: everything.size])
-        size = 1.0 if weights is None else 1 / np.abs(weights / prices).max()
+        size = self._size(freedom, weights)
         if weights is not None and np.count_nonzero(weights) > _LONG_PROOF:
             found = self._by_one_move(freedom, weights, deadline)
             if found is not None:
@@ -157,6 +155,12 @@ class Mender:
             if result.status in FEASIBLE or not is_new or deadline.expired:
                 return Mend(result, room.moves, so_far.x)
             failures += 1
+
+    def _size(self, freedom: Freedom, weights: Vector | None) -> float:
+        """A certificate bounds the distance from below, which tells the size to expect."""
+        if weights is None or not weights.any():
+            return 1.0
+        return float(1 / np.abs(weights / mx.or_one(freedom.prices[: weights.size])).max())
 
     def _by_one_move(self, freedom: Freedom, weights: Vector, deadline: Deadline) -> Mend | None:
         """The cheapest move that undoes one certificate is a lower bound. It may be enough."""
@@ -225,7 +229,11 @@ class Mender:
             elastic = self._elastic(freedom, region, levels[k], free, budgeted)
             sides = constraints.sides + freedom.on_sides(fixed)
             result, moves = elastic.solve(constraints, sides, budgets, size, deadline)
-            proof = result.certificate if k == len(levels) - 1 else None
+            proof = (
+                result.certificate
+                if k == len(levels) - 1 and not constraints.problem.cones
+                else None
+            )
             if (
                 proof := proof
                 and findings_of(constraints, elastic.weights(proof, constraints)).certificate
@@ -248,6 +256,16 @@ class Mender:
         assert moves is not None
         moves = fixed + moves
         return result, moves * (mx.or_one(prices) * np.abs(moves) > _MET * size)
+
+    def _hard(self, freedom: Freedom) -> Mask:
+        """The constraints that nothing may move."""
+        constraints, soft = self._constraints, np.logical_or.reduce(freedom.levels)
+        count = constraints.sides.size
+        is_moved: Mask = soft[:count].copy()
+        if freedom.links is not None:
+            is_moved |= abs(freedom.links) @ soft[count:] > 0
+            is_moved[: freedom.within.size] |= freedom.within >= 0
+        return constraints.exists & ~is_moved
 
     def _elastic(
         self, freedom: Freedom, region: Mask, priced: Mask, free: Mask, budgeted: list[Mask]
@@ -280,5 +298,10 @@ def moved(constraints: Constraints, moves: Vector) -> Problem:
     """The problem with its sides moved. The vectors that do not move stay the same objects."""
     sides, shifts = constraints.split(constraints.sides + moves), constraints.split(moves)
     sides[2] = 0.0 - sides[2]
+    problem, cones = constraints.problem, constraints.of_kind(CONE)
+    if problem.cones:
+        limits = (constraints.sides + moves)[cones]
+        problem = changed(problem, cones=problem.cones.with_limits(limits))
+        sides[1] = sides[1][: problem.h.size]
     blocks = zip(("b", "h", "lb", "ub"), sides, shifts, strict=True)
-    return changed(constraints.problem, **{block: side for block, side, by in blocks if by.any()})
+    return changed(problem, **{block: side for block, side, by in blocks if by.any()})

@@ -21,7 +21,7 @@ from ...model.candidate import Candidate
 from ...model.deadline import Deadline
 from ...model.settings import Settings
 from ...model.written import Written
-from ...problem import Problem, trusted
+from ...problem import Problem
 from ...result import Result
 from .elastic import Elastic
 from .freedom import Freedom
@@ -55,7 +55,7 @@ class Priced(Elastic):
         data = self._blocks(constraints, constraints.sides, [])
         data = data._replace(q=np.concatenate((source.q, self._slopes)))
         written = Written(precision=source._written.precision)
-        problem = trusted(data, constant=source.constant, _integers=self._whole, _written=written)
+        problem = self._problem(data, constraints.sides, constant=source.constant, _written=written)
         result = self._solving.solve(problem, deadline)
         if result.status not in ("optimal", "feasible") or result.x is None:
             return result, None
@@ -68,7 +68,7 @@ class Priced(Elastic):
         is_idle = np.abs(moves[self._movers]) <= noise
         moves[self._movers[is_idle]] = 0.0
         if self._freedom.links is None and self._whole is None:
-            excess = constraints.matrix @ x - constraints.sides
+            excess = constraints.excess(x)
             moves[constraints.problem.b.size :] *= excess[constraints.problem.b.size :] > 0
         return result, moves
 

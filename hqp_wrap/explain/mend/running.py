@@ -9,12 +9,15 @@ from ...linalg import matrices as mx
 from ...model.deadline import Deadline
 from ...result import Result, Status
 from ...stopping.supervisor import OUT_OF_TIME
+from .curved_mending import CurvedMender
 from .freedom import Freedom
 from .integer_mending import IntegerMender
 from .mending import Mend, Mender
 
 
 def mender_for(session: Session) -> Mender:
+    if session.frame.cones:
+        return CurvedMender(session)
     return (IntegerMender if isinstance(session, IntegerSession) else Mender)(session)
 
 

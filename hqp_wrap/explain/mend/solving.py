@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ...cones.session import ConeSession
 from ...engine.session import Session
 from ...integer.refuting import EFFORT, GLANCE
 from ...integer.session import IntegerSession
@@ -43,7 +44,9 @@ class Solving:
         has_interior: bool = False,
         vertex: bool = False,
     ) -> None:
+        self._for_cones = settings.for_a_subproblem()
         if settings.backend in _FIRST_ORDER and not has_interior:
+            self._for_cones = replace(self._for_cones, backend=None, options={})
             settings = replace(settings, backend="piqp", options={})
         self.tol, self._wants_vertex = settings.tol, vertex
         self._is_chain: bool | None = None
@@ -66,6 +69,9 @@ class Solving:
             self.by_simplex = not mx.stored(problem.P).any()
             session = IntegerSession(problem, self._settings, GLANCE if self.by_simplex else EFFORT)
             return session.solve_here(deadline)
+        if problem.cones:
+            self.by_simplex = False
+            return ConeSession(problem, self._for_cones).solve_here(deadline)
         self.by_simplex = self.uses_simplex(problem)
         if self.by_simplex:
             result = self._session("simplex", problem).solve_here(deadline)

@@ -7,10 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
-import numpy as np
-
 from ...adapters import as_problem
-from ...constraints import KINDS, Constraints
+from ...constraints import Constraints
 from ...integer.session import session_for
 from ...model.deadline import Deadline
 from ...model.settings import Settings, count_or_none
@@ -107,7 +105,5 @@ def _choices(
         families.sort(key=lambda family: family.numbers.size)
     for family in {family.numbers.item(0): family for family in families}.values():
         if (chosen := family.numbers[may_move[family.numbers]]).size:
-            first = constraints.split(np.arange(constraints.sides.size))[KINDS.index(family.kind)][
-                0
-            ]
+            first = constraints.of_kind(family.kind).start
             yield family.name, wishes._replace(soft=(family.kind, chosen - first))

@@ -49,7 +49,7 @@ class Widening:
         constraints, m = self._constraints, self._constraints.problem.b.size
         if self._freedom.links is not None:
             return
-        excess = self._excess(self._x)
+        excess = self._constraints.excess(self._x)
         excess[m:] = np.maximum(excess[m:], 0.0)
         # Rounding in a row is for the check to judge, and a continuous x has its own errors.
         terms = abs(constraints.matrix) @ np.abs(self._x)
@@ -79,13 +79,10 @@ class Widening:
         self.moves = np.minimum(moves + self._fractions.pop(0) * direction, self._freedom.most)
         return True
 
-    def _excess(self, x: Vector) -> Vector:
-        return self._constraints.matrix @ x - self._constraints.sides
-
     def _make_exact(self) -> bool:
         """Put x on the tight constraints that stay, and move the others to where it then is."""
         matrix, x, moved = self._constraints.matrix, self._x, self.moves != 0
-        excess = self._excess(x)
+        excess = self._constraints.excess(x)
         terms = abs(matrix) @ np.maximum(np.abs(x), _TIGHT) + np.abs(self._constraints.sides)
         is_tight = excess > -_TIGHT * terms
         is_tight[: self._constraints.problem.b.size] = True
@@ -96,14 +93,14 @@ class Widening:
         unit = 1 / mx.or_one(mx.row_sums(rows))
         with suppress(kkt.FactorizationError):
             x = x - columns * kkt.least_norm(mx.scale(rows, rows=unit), unit * excess[tight])
-        exact = np.where(moved, self._excess(x), 0.0)
+        exact = np.where(moved, self._constraints.excess(x), 0.0)
         if is_near := bool(0 < self._prices @ np.abs(exact - self.moves) <= self._most):
             self.moves = exact
         return is_near
 
     def _restore(self, weights: Vector, missing: float) -> bool:
         """Bring back a move that is so small beside the others that it was taken for noise."""
-        dropped = np.where(self._soft & (self.moves == 0), self._excess(self._x), 0.0)
+        dropped = np.where(self._soft & (self.moves == 0), self._constraints.excess(self._x), 0.0)
         gains = weights * dropped * (self._prices * np.abs(dropped) <= self._most)
         k = gains.argmax()
         if self._restored == _MOST_RESTORED or gains[k] * _MOST_RESTORED <= abs(missing):

@@ -6,7 +6,7 @@ shown by families, and those with a share of the contradiction come first.
 
 import numpy as np
 
-from ...constraints import Constraints, Member
+from ...constraints import CONE, Constraints, Member
 from ...linalg.matrices import Indices, Mask, Vector
 from ...problem import Problem, has_integers
 from ..answers import Clash
@@ -15,7 +15,9 @@ from .inequalities import describe
 from .tables import MOST_LINES, Part, Table, counted, rest
 
 NOUNS = {"A": "equalities", "G": "inequalities", "lb": "lower bounds", "ub": "upper bounds"}
-_NOUN = {"A": "equality", "G": "inequality", "lb": "lower bound", "ub": "upper bound"}
+NOUNS[CONE] = "cones"
+_NOUN = {"A": "equality", "G": "inequality", "lb": "lower bound", "ub": "upper bound", CONE: "cone"}
+BY_TANGENTS = "With one tangent in place of each cone, the weighted sum is a contradiction."
 _LEADING_LINES, _MOST_NAMED = 16, 8
 _A_PATTERN = 3  # members
 _LONGEST_TEXT = 100
@@ -53,6 +55,8 @@ def of_conflict(
     parts += body
     if whole := whole_variables(found):
         parts.append(f"They conflict because these must be whole: {_some(titles(whole))}.")
+    elif weights is not None and weights[constraints.of_kind(CONE)].any():
+        parts += [] if is_by_source else [BY_TANGENTS]
     elif weights is not None and not is_by_source:
         used = np.flatnonzero(weights)
         total = weights[used] @ constraints.sides[used]
@@ -71,6 +75,9 @@ def _by_round_off(constraints: Constraints, numbers: Indices, weights: Vector | 
         return np.zeros(numbers.size, dtype=bool)
     rows = abs(constraints.matrix[numbers])
     sizes = np.abs(weights[numbers]) * np.ravel(rows.sum(axis=1))
+    sizes[(numbers >= constraints.first_cone) & (numbers < constraints.first_bound)] = sizes.max(
+        initial=0
+    )
     shares = np.abs(weights[numbers] * constraints.sides[numbers])
     return (sizes < _ROUND_OFF * sizes.max(initial=0)) & (shares <= _UNSEEN * shares.max(initial=0))
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...constraints import KINDS, Constraints
+from ...constraints import Constraints
 from ...linalg.matrices import Indices, Vector
 
 _BRACKETS = re.compile(r"(\[[^\[\]]*\]|\([^()]*\))")
@@ -81,7 +81,7 @@ def families(constraints: Constraints, numbers: Indices, amounts: Vector) -> lis
 def whole_family(constraints: Constraints, part: Family) -> Family:
     """With the members that it has in all of the model."""
     stem = part.stem if _HOLE in part.pattern else part.stem.rpartition("_")[0] or part.stem
-    of_kind = constraints.split(np.arange(constraints.sides.size))[KINDS.index(part.kind)]
+    of_kind = np.arange(constraints.sides.size)[constraints.of_kind(part.kind)]
     alike = of_kind[constraints.exists[of_kind] & (constraints.sides[of_kind] != 0)].tolist()
     numbers = np.array([k for k in alike if constraints.name(k).startswith(stem)])
     return next(

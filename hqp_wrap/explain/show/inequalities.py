@@ -1,14 +1,16 @@
 """Constraints as a person reads them."""
 
+import re
+from collections.abc import Callable
 from itertools import accumulate
 
 import numpy as np
 
-from ...constraints import Constraints
-from ...linalg.matrices import Vector
+from ...constraints import CONE, Constraints
+from ...linalg.matrices import Indices, Vector
 from .tables import terminal_width
 
-_MOST_TERMS, _MOST_LETTERS = 8, 90
+_MOST_TERMS, _MOST_LETTERS, _MOST_ENTRIES = 8, 90, 3
 _BESIDE = 30  # columns for the weight, the side and the margins
 _MORE = "+ ({} more terms)"
 
@@ -17,6 +19,8 @@ def describe(constraints: Constraints, number: int, in_full: bool = False) -> tu
     """A label, and the constraint as the user wrote it."""
     member, sign = constraints.member(number), constraints.written_sign(number)
     letters = 0 if in_full else min(_MOST_LETTERS, terminal_width() - _BESIDE)
+    if member.kind == CONE:
+        return member.name, _cone(constraints, member.index, in_full, letters)
     left = _expression(constraints, number, sign, in_full, letters)
     side = number_text(sign * constraints.sides[number])
     if (other := constraints.other_side(number)) is not None:
@@ -29,6 +33,8 @@ def describe(constraints: Constraints, number: int, in_full: bool = False) -> tu
 
 
 def left_side(constraints: Constraints, number: int) -> str:
+    if constraints.first_cone <= number < constraints.first_bound:
+        return re.split(" [<>]= ", describe(constraints, number)[1])[0]
     return _expression(
         constraints, number, constraints.written_sign(number), False, _MOST_LETTERS // 2
     )
@@ -50,18 +56,57 @@ def _factor(size: float) -> str:
     return "" if size == 1 else f"{number_text(size)} "
 
 
+def _cone(constraints: Constraints, k: int, in_full: bool, letters: int) -> str:
+    cones, name = constraints.problem.cones, constraints.variable_name
+    rows, head, end = cones.by_rows, cones.starts[k], cones.starts[k + 1]
+
+    def affine(i: int, room: int) -> str:
+        span, constant = slice(rows.indptr[i], rows.indptr[i + 1]), cones.sides.item(i)
+        text = _linear(constraints, rows.indices[span], -rows.data[span], in_full, room)
+        if text == "0" or not constant:
+            return number_text(constant) if constant else text
+        return f"{text} {'-' if constant < 0 else '+'} {number_text(abs(constant))}"
+
+    if (form := cones.forms[k]) is not None:
+
+        def factors(at: int) -> str:
+            if at >= form.values.size:
+                return name(form.columns[at - form.values.size])
+            i, j = form.first[at], form.second[at]
+            return f"{name(i)}^2" if i == j else f"{name(i)} * {name(j)}"
+
+        left = _sum(np.append(form.values, form.slopes), factors, in_full, letters)
+        text = f"{left} {'<=' if form.sign > 0 else '>='} {number_text(form.side)}"
+        return text if cones.is_squared[k] else f"{text}, with {affine(head, letters)} >= 0"
+    shown = range(
+        head + 1, end if in_full or end - head <= _MOST_ENTRIES + 2 else head + _MOST_ENTRIES + 1
+    )
+    entries = [affine(i, letters // len(shown)) for i in shown]
+    entries += [f"({end - shown.stop} more)"] if shown.stop < end else []
+    power = "^2" if cones.is_squared[k] else ""
+    return f"norm({', '.join(entries)}){power} <= {affine(head, letters // 2)}"
+
+
 def _expression(
     constraints: Constraints, number: int, sign: int, in_full: bool, letters: int
 ) -> str:
     matrix = constraints.matrix
     row = slice(matrix.indptr[number], matrix.indptr[number + 1])
-    columns, values = matrix.indices[row], sign * matrix.data[row]
+    return _linear(constraints, matrix.indices[row], sign * matrix.data[row], in_full, letters)
+
+
+def _linear(
+    constraints: Constraints, columns: Indices, values: Vector, in_full: bool, letters: int
+) -> str:
     if np.count_nonzero(values) < values.size:
         columns, values = columns[values != 0], values[values != 0]
+    return _sum(values, lambda k: constraints.variable_name(columns.item(k)), in_full, letters)
 
+
+def _sum(values: Vector, name: Callable[[int], str], in_full: bool, letters: int) -> str:
     def term(k: int) -> str:
-        value, name = values.item(k), constraints.variable_name(columns.item(k))
-        return f"{'-' if value < 0 else '+'} {_factor(abs(value))}{name}"
+        value = values.item(k)
+        return f"{'-' if value < 0 else '+'} {_factor(abs(value))}{name(k)}"
 
     places = range(values.size)
     terms = list(map(term, places if in_full else places[: _MOST_TERMS + 1]))

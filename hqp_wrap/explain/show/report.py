@@ -125,7 +125,7 @@ class _Axes:
 
     def _of(self, family: Family) -> list[list[str]]:
         """Only the names that begin as the family's do are taken apart."""
-        is_row = family.kind in ("A", "G")
+        is_row = family.kind not in ("lb", "ub")
         if (is_row, family.pattern) not in self._axes:
             names = [
                 name

@@ -1,0 +1,68 @@
+"""A cone is a few more rows at the end of G: a head, and then its tail.
+
+With s = h − Gx on those rows, it asks for ‖s_tail‖ ≤ s_head. A quadratic limit is `squared`, and
+asks for ‖s_tail‖² ≤ s_head. For multipliers z that `allowed` gives, z's + bend(z) ≥ 0 at each such
+s. That is all that Farkas's argument and the duality gap need of a row.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .tolerances import EPSILON, TINY
+
+
+class Cones:
+    """`starts` are the heads, and then the end, counted among all the rows: A's and then G's."""
+
+    def __init__(self, starts: Any, squared: Any) -> None:
+        self.first, self.heads, self.squared = int(starts[0]), starts[:-1], squared
+        self.has_squared = bool(np.count_nonzero(squared))
+        self.is_tail = np.zeros(starts[-1], dtype=bool)
+        self.is_tail[self.first :] = True
+        self.is_tail[self.heads] = False
+
+    def lengths(self, on_rows: Any) -> Any:
+        """The norm of each tail. `hypot` neither overflows nor underflows."""
+        return np.hypot.reduceat(np.where(self.is_tail, on_rows, 0.0), self.heads)
+
+    def excess(self, on_rows: Any) -> tuple[Any, Any]:
+        """From Gx − h: each cone's violation, in its head's place; and its slope by the tail."""
+        lengths, excess = self.lengths(on_rows), np.where(self.is_tail, -np.inf, on_rows)
+        excess[self.heads] += np.where(self.squared, lengths * lengths, lengths)
+        return excess, np.where(self.squared, 2 * lengths, 1.0)
+
+    def gathered(self, sizes: Any, slopes: Any) -> Any:
+        """The rows' sizes, with what each tail's amount to added to its head's."""
+        sizes = sizes.copy()
+        sizes[self.heads] += slopes * self.lengths(sizes)
+        return sizes
+
+    def allowed(self, weights: Any) -> Any:
+        """The same multipliers, with each head's raised as far as its cone asks."""
+        least = np.where(self.squared, 0.0, self.lengths(weights))
+        weights[self.heads] = np.maximum(weights[self.heads], least)
+        return weights
+
+    def bends(self, weights: Any) -> Any:
+        """z_head‖u‖² + z_tail'u is never below −‖z_tail‖² / 4 z_head."""
+        lengths = self.lengths(weights) * self.squared
+        return lengths * (lengths / np.where(lengths > 0, 4 * weights[self.heads], 1.0))
+
+    def slips(self, vector: Any, error: float) -> Any:
+        """How far sideways a relative error can move each part of a vector that is in the cones.
+
+        On a cone's surface that is the root of the error. Squared ones have no such surface.
+        """
+        heads, error = vector[self.heads], error + EPSILON
+        depths = np.maximum(1 - self.lengths(vector) / (heads + TINY), 0.0)
+        return np.where(self.squared | (heads <= 0), 0.0, error / np.sqrt(depths + error))
+
+    def as_limits(self, sides: Any) -> Any:
+        """Sides that tell how large x is, for the units: a tail is held within its head's limit."""
+        limits = np.maximum(sides[self.heads], 0.0)
+        radii = np.where(self.squared, np.sqrt(limits), limits)
+        radii = np.repeat(radii, np.diff(self.heads, append=sides.size))
+        own, sizes = sides[self.first :], np.abs(sides[self.first :])
+        held = np.where(self.is_tail[self.first :], np.where(sizes > radii, -sizes, radii), own)
+        return np.concatenate((sides[: self.first], held))

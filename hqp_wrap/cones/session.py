@@ -1,0 +1,117 @@
+"""A problem with cones that changes, and its route.
+
+The HQP is the paper's: τ multiplies the sides of a cone's rows like any others.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..backends import registry
+from ..backends.protocol import Request, name_of
+from ..backends.runner import Runner
+from ..engine import forms, shortcuts
+from ..engine.findings import Findings
+from ..engine.prepared import Prepared
+from ..engine.session import Session
+from ..engine.trial import Trial
+from ..engine.verdict import result_of
+from ..errors import IntegerError, ProblemError
+from ..linalg import matrices as mx
+from ..model.deadline import Deadline
+from ..model.settings import Settings
+from ..problem import Problem, has_integers, with_cone_rows
+from ..result import Result, Status
+from ..stopping.overrun import may_overrun
+from ..stopping.worker import Send
+from ..transform import Chain
+from .plain import Plain, radii
+from .polishing import ConeFindings
+
+_FINER = 0.1  # no polish makes up for a solution that just misses
+_FOR_A_RAY = (forms.RECESSION, forms.NEAREST_POINT, forms.ANY_POINT)
+_DIRECT = (forms.ORIGINAL, forms.ORIGINAL_SCALED, *_FOR_A_RAY)
+_BY_HQP = (forms.SINGLE_HQP, forms.PROJECTION, forms.ORIGINAL, forms.HQP_AGAIN, *_DIRECT[1:])
+# A conic solver has a homogeneous embedding of its own, so an HQP first would only double the wait.
+_EITHER = (*_DIRECT[:2], forms.PROJECTION, forms.SINGLE_HQP, *_FOR_A_RAY, forms.HQP_AGAIN)
+
+
+class ConeSession(Session):
+    _takes_cones = True
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        if has_integers(problem):
+            raise IntegerError(
+                f"a tree takes no cones or quadratic limits, and {problem.cones.names[0]} is one; "
+                "--relax-integers (relax_integers=True) gives the continuous relaxation"
+            )
+        super().__init__(problem, with_cones(settings))
+        self._finer, self._starts = _FINER, list[int]()
+
+    def may_overrun(self, deadline: Deadline) -> bool:
+        return deadline.is_watched and may_overrun(
+            with_cone_rows(self.problem), self.settings, deadline
+        )
+
+    @mx.without_float_warnings
+    def solve_here(
+        self, deadline: Deadline, keep: Send | None = None, once: bool = False
+    ) -> Result:
+        problem, found = self.problem, ConeFindings(self.settings.tol)
+        cones = problem.cones.after(problem.b.size + problem.h.size)
+        root = Prepared(with_cone_rows(problem), self.examine(), problem.constant, cones=cones)
+        if not shortcuts.at_a_glance(root.checked, found):
+            for trial in self._trials(root, found):
+                if self._ends_with(trial, found, deadline, keep) or once:
+                    break
+        return result_of(found, root, problem, self.settings)
+
+    def _trials(self, root: Prepared, found: Findings) -> Iterator[Trial]:
+        settings, plain = self.settings, Plain(root, radii(root.checked, None, False))
+        self._starts = plain.rows.starts.tolist()
+        is_hqp = "hqp" in settings.method and settings.pins_the_route
+        for strategy in _BY_HQP if is_hqp else _EITHER if settings.method[1:] else _DIRECT:
+            if is_hqp and not (strategy.is_homogeneous or found.looks_feasible):
+                continue
+            if strategy is forms.ORIGINAL and root.convexity.weights is not None:
+                continue  # the scaled one is convex everywhere
+            if strategy is not forms.ORIGINAL:
+                x = found.best.point.x if found.best and found.feasible else None
+                plain = Plain(root, radii(root.checked, x, True))
+            if form := strategy.make(plain, found, settings):
+                method = "hqp" if is_hqp or strategy.is_homogeneous else "direct"
+                yield Trial(None, method, strategy, plain, _keeping_cones(form, plain))
+                if found.status != Status.UNDECIDED and strategy.retry:
+                    return
+
+    def _request(self, runner: Runner, problem: Prepared | None, retry: bool) -> Request:
+        request = super()._request(runner, None, retry)
+        request.cones = self._starts
+        return request
+
+
+def with_cones(settings: Settings) -> Settings:
+    """The same, with a backend that has cones."""
+    if settings.backend is None:
+        usable = filter(registry.is_usable, registry.WITH_CONES)
+        return replace(settings, backend=next(usable, registry.WITH_CONES[0]))
+    if not (isinstance(settings.backend, str) and settings.backend in registry.WITH_CONES):
+        raise ProblemError(
+            f"the backend {name_of(settings.backend)} takes no cones or quadratic limits; "
+            f"{' and '.join(registry.WITH_CONES)} do"
+        )
+    return settings
+
+
+def _keeping_cones(form: forms.Form, plain: Plain) -> forms.Form:
+    """An HQP scales down the rows that have large sides. A cone's rows must go together."""
+    _, embedding = form
+    if embedding is None or embedding.weights is None:
+        return form
+    on_A, on_G = embedding.weights
+    starts, on_G = plain.rows.starts, on_G.copy()
+    least = np.minimum.reduceat(on_G[: starts[-1]], starts[:-1])
+    on_G[starts[0] : starts[-1]] = np.repeat(least, np.diff(starts))
+    embedding = embedding._replace(weights=(on_A, on_G))
+    return Chain(plain.equilibrated, embedding), embedding
