@@ -116,12 +116,6 @@ class Constraints:
             bounds[list(origin.auxiliary_variables)] = True
         return added
 
-    @property
-    def of_objective(self) -> Mask:
-        """The rows and cones that only define a tool's objective, and so are in no conflict."""
-        origin = self.problem._written.origin
-        return self._of_written(origin.objective_rows) if origin else np.zeros_like(self.exists)
-
     def split(self, values: Any) -> list[Any]:
         """One part for each kind."""
         _, first_G, first_lb, first_ub = self._starts

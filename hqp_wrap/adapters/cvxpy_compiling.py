@@ -65,6 +65,14 @@ class Compiler(ConicSolver):
         return duals
 
 
+class Expanding(Dcp2Cone):
+    """Each constraint gets its own rows for an atom that others have too, so it can go alone."""
+
+    def canonicalize_tree(self, expr: Any, affine_above: bool, *shared: Any) -> Any:
+        kept = () if isinstance(expr, cvxpy.Constraint) else shared
+        return super().canonicalize_tree(expr, affine_above, *kept)
+
+
 def blocks_of(data: Any) -> dict[str, Any]:
     n, m, rows = data[keys.C].size, data[keys.DIMS].zero, sp.csr_matrix(data[keys.A])
     end, sides = m + data[keys.DIMS].nonneg, data[keys.B]
@@ -103,7 +111,7 @@ class Compiled:
     def __init__(self, cost: Any, constraints: list[Any]) -> None:
         self._model = cvxpy.Problem(cvxpy.Minimize(cost), constraints)
         try:
-            plain, self._inverse = Dcp2Cone(quad_obj=True).apply(self._model)
+            plain, self._inverse = Expanding(quad_obj=True).apply(self._model)
             if cost.has_quadratic_term() and cost.variables():  # cvxpy no longer sees that it has
                 idle = 0 * cvxpy.sum_squares(plain.objective.variables()[0])
                 plain = cvxpy.Problem(plain.objective + cvxpy.Minimize(idle), plain.constraints)
@@ -150,12 +158,14 @@ class Compiled:
     def solution(self, found: Any) -> Any:
         """What `unpack` takes, from what `Compiler.invert` takes."""
         found.z_cone = self.conic.duals(found.z_cone)
-        return Dcp2Cone(quad_obj=True).invert(self._chain.invert(found, self._steps), self._inverse)
+        return Expanding(quad_obj=True).invert(
+            self._chain.invert(found, self._steps), self._inverse
+        )
 
     def _owners(self, plain: Any) -> dict[int, tuple[int | None, bool]]:
         """The rows of a constraint's atoms come just before it, and the objective's first."""
         goal, constraints = cvxpy.Problem(self._model.objective), self._model.constraints
-        of_objective = len(Dcp2Cone(quad_obj=True).apply(goal)[0].constraints)
+        of_objective = len(Expanding(quad_obj=True).apply(goal)[0].constraints)
         owners, k = dict[int, tuple[int | None, bool]](), 0
         for place, constraint in enumerate(plain.constraints):
             identity, is_later = constraint.id, place >= of_objective

@@ -70,7 +70,6 @@ def convert(model: Any, linear_part: bool = False) -> Problem:
         auxiliary_rows=auxiliary,
         auxiliary_variables=[j for j, variable in enumerate(variables) if variable is None],
         text=str,
-        objective_rows=[k for k, source in enumerate(rows) if source is model.objective],
     )
     return assembled(
         Objective(sign * P, sign * q, sign * compiled.constant, maximize),

@@ -16,6 +16,7 @@ _STATUSES = {
     "MaxIterations": LIMIT,
     "MaxTime": LIMIT,
 }
+_FINER, _FINEST = 1e-2, 1e-13
 
 
 class Clarabel:
@@ -37,7 +38,8 @@ class Clarabel:
         cones = [clarabel.ZeroConeT(m), clarabel.NonnegativeConeT(starts[0])]
         cones += [clarabel.SecondOrderConeT(end - start) for start, end in pairwise(starts)]
         cones += [clarabel.NonnegativeConeT(conic.h.size - starts[-1])] if request.cones else []
-        if request.cones:  # a certificate must pass as it is, more often than not
+        if request.cones:  # no polish meets the rows for it, and its errors are relative to x
+            settings.tol_feas = max(request.tol * _FINER, _FINEST)
             settings.tol_infeas_abs = settings.tol_infeas_rel = request.tol
         P = triangle(conic.P, upper=True)
         found = clarabel.DefaultSolver(

@@ -17,6 +17,7 @@ class Cones:
 
     def __init__(self, starts: Any, squared: Any) -> None:
         self.first, self.heads, self.squared = int(starts[0]), starts[:-1], squared
+        self._sizes = starts[1:] - self.heads
         self.has_squared = bool(np.count_nonzero(squared))
         self.is_tail = np.zeros(starts[-1], dtype=bool)
         self.is_tail[self.first :] = True
@@ -39,9 +40,15 @@ class Cones:
         return sizes
 
     def allowed(self, weights: Any) -> Any:
-        """The same multipliers, with each head's raised as far as its cone asks."""
+        """The same multipliers, with each head's raised as far as its cone asks.
+
+        A squared cone whose head has none cannot use its tail's.
+        """
         least = np.where(self.squared, 0.0, self.lengths(weights))
         weights[self.heads] = np.maximum(weights[self.heads], least)
+        if self.has_squared:
+            is_used = ~self.squared | (weights[self.heads] > 0)
+            weights[self.first :] *= np.repeat(is_used, self._sizes)
         return weights
 
     def bends(self, weights: Any) -> Any:
@@ -58,11 +65,22 @@ class Cones:
         depths = np.maximum(1 - self.lengths(vector) / (heads + TINY), 0.0)
         return np.where(self.squared | (heads <= 0), 0.0, error / np.sqrt(depths + error))
 
-    def as_limits(self, sides: Any) -> Any:
-        """Sides that tell how large x is, for the units: a tail is held within its head's limit."""
+    def owners(self) -> Any:
+        """Each row's own number; or its head's, in a cone that is not squared."""
+        rows, is_shared = np.arange(self.is_tail.size), np.repeat(~self.squared, self._sizes)
+        rows[self.first :][is_shared] = np.repeat(self.heads, self._sizes)[is_shared]
+        return rows
+
+    def as_limits(self, sides: Any, is_empty: Any) -> Any:
+        """Sides that tell how large x is, for the units.
+
+        A head must outweigh the plain numbers in its tail, and its limit holds the tail in.
+        """
+        sides = sides.copy()
+        sides[self.heads] -= self.lengths(sides * is_empty) ** (1 + self.squared)
         limits = np.maximum(sides[self.heads], 0.0)
         radii = np.where(self.squared, np.sqrt(limits), limits)
-        radii = np.repeat(radii, np.diff(self.heads, append=sides.size))
+        radii = np.repeat(radii, self._sizes)
         own, sizes = sides[self.first :], np.abs(sides[self.first :])
         held = np.where(self.is_tail[self.first :], np.where(sizes > radii, -sizes, radii), own)
         return np.concatenate((sides[: self.first], held))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .cones import Cones
 from .tolerances import ROUNDING
-from .units import Units, balance, units_of
+from .units import Balance, Units, balance, units_of
 
 Vector: TypeAlias = NDArray[np.floating[Any]]
 Matrix: TypeAlias = Any  # an array, or one of SciPy's sparse matrices
@@ -144,13 +144,23 @@ class Data:
     def units(self) -> Units:
         """They are costly, and most answers pass without them."""
         if self._units is None:
-            self._balance = self._balance or balance(self.P, self.q, self.matrices.rows, self.open)
+            self._balance = self._balance or self._balanced()
             blocks = self.blocks
             if self.cones:
-                limits = self.cones.as_limits(np.concatenate((self.b, self.h)))
+                limits = self.cones.as_limits(
+                    np.concatenate((self.b, self.h)), self._balance.is_idle
+                )
                 blocks = (*blocks[:3], limits[self.b.size :], *blocks[4:])
             self._units = units_of(blocks, self._balance)
         return self._units
+
+    def _balanced(self) -> Balance:
+        if not self.cones:
+            return balance(self.P, self.q, self.matrices.rows, self.open)
+        owners = self.cones.owners()  # the rows of a cone have one unit
+        found = balance(self.P, self.q, self.matrices.rows, self.open, owners)
+        is_idle = found.is_idle[owners] | (self.matrices.row_norms == 0)
+        return found._replace(rows=found.rows[owners], is_idle=is_idle)
 
     def in_box(self, lb: Vector, ub: Vector) -> "Data":
         """The same problem between other bounds. It is judged in this one's units."""

@@ -129,16 +129,24 @@ def _violation_with_cones(
     excess, slopes = data.cones.excess(on_rows)
     terms = data.cones.gathered(terms + data.side_sizes * data.cones.is_tail, slopes)
     excess += EPSILON * terms
-    errors = _relative(data, excess, np.minimum(terms, 1.0))
+    # A cone's limit often comes by way of a variable, so its left side counts a little too.
+    left = FIRM_SIDE * data.cones.gathered(np.abs(on_rows) * data.cones.is_tail, slopes)
+    errors = _relative(data, excess, np.minimum(terms, 1.0) + left)
     limits = np.concatenate((data.side_sizes, np.abs(data.lb), np.abs(data.ub)))
     may_be_far = max(top(terms), top(x_sizes)) > FAR * limits[limits > 0].min(initial=inf)
     if errors[1] <= firm and not may_be_far:
         return errors
     size, units = max(top(x_sizes / data.units.x), 1.0), data.row_units(slopes) + TINY
     if errors[1] > firm:
-        errors = _relative(data, excess, np.minimum(units * size, 1.0))
-    is_far = size > FAR and not data.cones.squared.all()
-    far_error = top(excess / (units + data.side_sizes)) * size / FAR if is_far else 0.0
+        errors = _relative(data, excess, np.minimum(units * size, 1.0) + left)
+    far_error = 0.0
+    if size > FAR and not data.cones.squared.all():
+        # A huge limit that x comes near explains its size.
+        reached = np.concatenate((terms, x_sizes, x_sizes)) >= limits / 2
+        reached[: terms.size] &= data.matrices.row_norms > 0
+        in_units = limits / np.concatenate((data.units.rows, data.units.x, data.units.x))
+        reach = max(top(in_units[reached]), 1.0)
+        far_error = top(excess / (units * reach + data.side_sizes)) * size / reach / FAR
     return max(errors[0], far_error), max(errors[1], far_error)
 
 

@@ -39,8 +39,8 @@ def stated_certificate(data: Data, y: Vector, z: Vector, z_box: Vector | None) -
     """Its signs and its backward error. What it proves is for `certificate` to say."""
     weights, first = data.weights(y, z), data.cones.first - y.size if data.cones else z.size
     need(not (z[:first] < 0).any(), "the certificate has a negative multiplier on an inequality")
-    raised = weights[y.size + first :] - z[first:]
-    need((raised <= CERTIFICATE * np.abs(z[first:])).all(), "a multiplier is outside its cone")
+    moved = np.abs(weights[y.size + first :] - z[first:])
+    need((moved <= CERTIFICATE * np.abs(z[first:])).all(), "a multiplier is outside its cone")
     certificate(data, y, z, is_tight=True)
     if z_box is not None:
         left = np.abs(data.matrices.columns.dot(weights) + z_box)

@@ -40,8 +40,11 @@ class Balance(NamedTuple):
     is_curved: bool
 
 
-def balance(P: Any, q: Any, matrix: Any, open_rows: Any) -> Balance:
-    """Geometric means, which forget the user's units, and then Ruiz's; all on base-2 logarithms."""
+def balance(P: Any, q: Any, matrix: Any, open_rows: Any, owners: Any = None) -> Balance:
+    """Geometric means, which forget the user's units, and then Ruiz's; all on base-2 logarithms.
+
+    A row's entries count for its owner, if it has one.
+    """
     (m, n), diagonal = matrix.shape, P.diagonal()
     if is_dense := isinstance(matrix, np.ndarray):
         rows, columns = matrix.nonzero()
@@ -52,6 +55,7 @@ def balance(P: Any, q: Any, matrix: Any, open_rows: Any) -> Balance:
     if open_rows.size or np.count_nonzero(values) < values.size:
         counts = (values != 0) & ~np.isin(rows, open_rows)
         rows, columns, values = rows[counts], columns[counts], values[counts]
+    rows = rows if owners is None else owners[rows]
     bits, curvature = np.log2(np.abs(values)), np.sqrt(np.abs(diagonal))
     row_bits, column_bits = _geometric(rows, columns, bits, curvature, q, m, is_dense)
     sizes = bits + row_bits[rows] + column_bits[columns]
@@ -107,8 +111,7 @@ def _geometric(
     bits = np.concatenate((bits, np.log2(in_objective[tied])))
     pattern: Any
     if is_dense:
-        pattern = np.zeros((m + 2, n))
-        pattern[rows, columns] = 1.0
+        pattern = np.bincount(rows * n + columns, None, (m + 2) * n).reshape(m + 2, n) * 1.0
     else:
         pattern = sp.coo_matrix((np.ones(bits.size), (rows, columns)), (m + 2, n))
     row_sums, column_sums = np.bincount(rows, bits, m + 2), np.bincount(columns, bits, n)

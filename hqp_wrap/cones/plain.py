@@ -57,8 +57,9 @@ class Unsquared:
 class Plain(Prepared):
     """What is found for it is checked on `root`. The cones' rows keep their places in each form."""
 
-    def __init__(self, root: Prepared, radii: Vector) -> None:
-        self.rows = Unsquared(root.checked, radii)
+    def __init__(self, root: Prepared, sizes: Vector | None = None) -> None:
+        """`sizes` are those of x, as far as they are known."""
+        self.rows, self._sizes = Unsquared(root.checked, _radii(root.checked, sizes)), sizes
         self.source, self.checked, self.convexity = (root, self.rows), root.checked, root.convexity
         self.given = self.data = self.rows.forward(root.data)
 
@@ -71,6 +72,8 @@ class Plain(Prepared):
         """A cone's rows are all scaled by one number, or it would be another cone."""
         if self._equilibrated is None:
             data, units, rows = self.data, self.checked.units, self.rows
+            if self._sizes is not None and (self._sizes > units.x).any():
+                units = _grown(self.checked, np.maximum(units.x, self._sizes))
             m, first, starts = data.b.size, rows.starts[0], rows.starts
             on_G = units.rows[m:][rows.taken] * rows.factors
             sizes = np.where(self.checked.matrices.row_norms[m:][rows.taken] > 0, on_G, 0.0)
@@ -82,16 +85,16 @@ class Plain(Prepared):
         return self._equilibrated
 
 
-def radii(data: check.Data, x: Vector | None, by_units: bool) -> Vector:
-    """A guess at ‖u‖ for each squared cone: by its limit, or else at x, or by the units."""
-    cones = data.cones
-    assert cones is not None
-    guess = np.sqrt(np.abs(data.sides[cones.heads]))
-    if cones.has_squared and x is not None:
-        lengths = cones.lengths(data.matrices.rows @ x - data.sides)
-        guess = np.where(
-            data.matrices.row_norms[cones.heads] > 0, np.maximum(guess, lengths), guess
-        )
-    if cones.has_squared and by_units:
-        guess = np.where(guess > 0, guess, cones.lengths(data.units.rows))
-    return mx.or_one(guess)
+def _radii(data: check.Data, sizes: Vector | None) -> Vector:
+    """A guess at ‖u‖ for each squared cone, by the size of its right side."""
+    assert data.cones is not None
+    on_rows = (
+        data.side_sizes if sizes is None else data.side_sizes + data.matrices.row_sizes @ sizes
+    )
+    return mx.or_one(np.sqrt(on_rows[data.cones.heads]))
+
+
+def _grown(data: check.Data, x: Vector) -> check.Units:
+    terms = data.matrices.row_sizes @ x
+    objective = max(mx.largest(data.P.diagonal() * x * x), mx.largest(data.q * x))
+    return check.Units(x, np.where(terms > 0, terms, data.units.rows), objective or 1.0)

@@ -8,6 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from ..check import Point
 from ..engine.findings import Findings
 from ..engine.prepared import Prepared
 from ..linalg import matrices as mx
@@ -24,6 +25,15 @@ _ROUNDS = 4
 
 
 class ConeFindings(Findings):
+    def judge(self, problem: Prepared, candidate: Candidate) -> None:
+        """With no objective any point is optimal, and the best multipliers are zero."""
+        data, point = problem.checked, candidate.point
+        if point is not None and not (
+            np.count_nonzero(data.q) or np.count_nonzero(mx.stored(data.P))
+        ):
+            candidate = candidate._replace(point=Point(point.x, *(0 * part for part in point[1:])))
+        super().judge(problem, candidate)
+
     def polish(self, problem: Prepared, candidate: Candidate, deadline: Deadline) -> None:
         assert isinstance(problem, Plain)
         if candidate.farkas is None and candidate.ray is None:

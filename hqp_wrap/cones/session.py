@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import check
 from ..backends import registry
 from ..backends.protocol import Request, name_of
 from ..backends.runner import Runner
@@ -19,6 +20,7 @@ from ..engine.trial import Trial
 from ..engine.verdict import result_of
 from ..errors import IntegerError, ProblemError
 from ..linalg import matrices as mx
+from ..linalg.matrices import Vector
 from ..model.deadline import Deadline
 from ..model.settings import Settings
 from ..problem import Problem, has_integers, with_cone_rows
@@ -26,15 +28,20 @@ from ..result import Result, Status
 from ..stopping.overrun import may_overrun
 from ..stopping.worker import Send
 from ..transform import Chain
-from .plain import Plain, radii
+from .plain import Plain
 from .polishing import ConeFindings
 
 _FINER = 0.1  # no polish makes up for a solution that just misses
 _FOR_A_RAY = (forms.RECESSION, forms.NEAREST_POINT, forms.ANY_POINT)
-_DIRECT = (forms.ORIGINAL, forms.ORIGINAL_SCALED, *_FOR_A_RAY)
-_BY_HQP = (forms.SINGLE_HQP, forms.PROJECTION, forms.ORIGINAL, forms.HQP_AGAIN, *_DIRECT[1:])
+# Where the data misjudge the size of x, the huge limits may tell it, and then each answer does.
+_BY_LIMITS, _BY_ANSWER = (
+    forms.ORIGINAL_SCALED._replace(name=f"scaled-by-{what}") for what in ("limits", "answer")
+)
+_RESCALED = (_BY_ANSWER, _BY_LIMITS, _BY_ANSWER, _BY_ANSWER)
+_DIRECT = (forms.ORIGINAL, forms.ORIGINAL_SCALED, *_FOR_A_RAY, *_RESCALED)
+_BY_HQP = (forms.SINGLE_HQP, forms.PROJECTION, *_DIRECT[:2], forms.HQP_AGAIN, *_DIRECT[2:])
 # A conic solver has a homogeneous embedding of its own, so an HQP first would only double the wait.
-_EITHER = (*_DIRECT[:2], forms.PROJECTION, forms.SINGLE_HQP, *_FOR_A_RAY, forms.HQP_AGAIN)
+_EITHER = (*_DIRECT[:2], forms.PROJECTION, forms.SINGLE_HQP, *_DIRECT[2:], forms.HQP_AGAIN)
 
 
 class ConeSession(Session):
@@ -68,22 +75,30 @@ class ConeSession(Session):
         return result_of(found, root, problem, self.settings)
 
     def _trials(self, root: Prepared, found: Findings) -> Iterator[Trial]:
-        settings, plain = self.settings, Plain(root, radii(root.checked, None, False))
+        settings, plain = self.settings, Plain(root)
         self._starts = plain.rows.starts.tolist()
         is_hqp = "hqp" in settings.method and settings.pins_the_route
+        self._x: Vector | None = None
         for strategy in _BY_HQP if is_hqp else _EITHER if settings.method[1:] else _DIRECT:
             if is_hqp and not (strategy.is_homogeneous or found.looks_feasible):
                 continue
             if strategy is forms.ORIGINAL and root.convexity.weights is not None:
                 continue  # the scaled one is convex everywhere
             if strategy is not forms.ORIGINAL:
-                x = found.best.point.x if found.best and found.feasible else None
-                plain = Plain(root, radii(root.checked, x, True))
+                plain = Plain(root, self._sizes(root.checked, strategy))
             if form := strategy.make(plain, found, settings):
                 method = "hqp" if is_hqp or strategy.is_homogeneous else "direct"
-                yield Trial(None, method, strategy, plain, _keeping_cones(form, plain))
+                yield (trial := Trial(None, method, strategy, plain, _keeping_cones(form, plain)))
+                self._x = self._x if trial.x is None or not strategy.is_original else trial.x
                 if found.status != Status.UNDECIDED and strategy.retry:
                     return
+
+    def _sizes(self, data: check.Data, strategy: forms.Strategy) -> Vector:
+        units = data.units
+        if strategy is _BY_LIMITS:
+            limits = np.concatenate((data.sides / units.rows, data.lb / units.x, data.ub / units.x))
+            return units.x * max(mx.largest(limits[np.isfinite(limits)]), 1.0)
+        return np.abs(self._x) if strategy is _BY_ANSWER and self._x is not None else units.x
 
     def _request(self, runner: Runner, problem: Prepared | None, retry: bool) -> Request:
         request = super()._request(runner, None, retry)

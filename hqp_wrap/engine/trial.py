@@ -35,6 +35,7 @@ class Trial:
 
     patience: int | None = None
     corrects = False
+    x: mx.Vector | None = None  # where the backend ended, unchecked
     called: tuple[Answer, Attempt] | None = None  # if the backend has answered already
     _has_enough, _seconds_checking = False, 0.0
 
@@ -66,6 +67,7 @@ class Trial:
         if answer.x is None or found.firm:
             return
         candidate = self.transform.back(self._read(answer))  # Theorems 1 and 2
+        self.x = candidate.point.x if candidate.point and answer.status != UNBOUNDED else None
         for part in _likeliest_first(candidate, made):
             found.judge(self.problem, part)
             if not found.firm:

@@ -37,7 +37,9 @@ def result_of(found: Findings, problem: Prepared, labels: Problem, settings: Set
     elif (best := found.best) is not None:
         _fill(result, best, labels)
     if status == Status.UNDECIDED:
-        result.message = f"{reason(found, problem, settings)}. {_advice(found, settings)}"
+        result.message = (
+            f"{reason(found, problem, settings)}. {_advice(found, settings, bool(labels.cones))}"
+        )
     elif not found.firm:
         result.message += _NOT_FIRM
     if labels._written.is_relaxed and status != Status.UNDECIDED:
@@ -97,9 +99,9 @@ def reason(found: Findings, problem: Prepared, settings: Settings) -> str:
     return "; ".join(parts)
 
 
-def _advice(found: Findings, settings: Settings) -> str:
+def _advice(found: Findings, settings: Settings, has_cones: bool) -> str:
     ideas = ["a longer time_limit"] if found.is_cut_short else []
-    if settings.backend is not None:
+    if settings.backend is not None and not has_cones:
         ideas.append("another backend (with none named, several are tried)")
     if len(settings.method) == 1:
         ideas.append("both methods, hqp and direct")

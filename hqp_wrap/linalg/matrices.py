@@ -21,6 +21,7 @@ T = TypeVar("T")
 
 SMALL = 200  # variables; up to here, dense storage is quicker whatever the zeros
 
+_FEW = 3000  # stored entries; with more, SciPy's own loops make up for its checks
 _BY_COLUMNS, _BY_ROWS = sp.csc_matrix((0, 0)), sp.csr_matrix((0, 0))
 
 
@@ -180,7 +181,16 @@ def stack(blocks: Sequence[Matrix]) -> Matrix:
     filled = [block for block in blocks if block.shape[0]] or [blocks[0]]
     if len(filled) == 1:
         return filled[0]
-    return np.concatenate(filled) if is_dense(filled[0]) else sp.vstack(filled, format="csc")
+    if is_dense(filled[0]):
+        return np.concatenate(filled)
+    if any(type(block) is not sp.csc_matrix or block.data.size > _FEW for block in filled):
+        return sp.vstack(filled, format="csc")
+    ends = np.cumsum([0, *(block.shape[0] for block in filled)]).tolist()
+    rows, columns, values = zip(*map(triplets, filled), strict=True)
+    order = np.argsort(np.concatenate(columns), kind="stable")
+    places = np.concatenate([part + end for part, end in zip(rows, ends, strict=False)])
+    starts = np.sum([block.indptr for block in filled], axis=0)
+    return compressed(np.concatenate(values)[order], places[order], starts, ends[-1])
 
 
 def take_rows(matrix: Matrix, rows: Indices) -> Matrix:

@@ -199,6 +199,8 @@ def hessian(values: Any, n: int, dense: bool) -> tuple[Matrix, float]:
     P = matrix("P", values, n, dense)
     if P.shape[0] != n:
         raise ProblemError(f"P has shape {P.shape}, but q has {n} entries")
+    if not dense and P.nnz <= n and np.array_equal(*mx.triplets(P)[:2]):  # it is diagonal
+        return P, precision(values, P)
     flipped, unit = P.T if dense else P.T.tocsc(), precision(values, P)
     if dense:
         is_symmetric = not np.count_nonzero(flipped != P)
@@ -288,6 +290,8 @@ def _floats(name: str, values: Any) -> Vector:
 
 
 def _sparse_floats(name: str, values: Any) -> Matrix:
+    if type(values) is sp.csc_matrix and values.dtype is _FLOAT and values.has_canonical_format:
+        return mx.copy(values)
     values = _as_scipy(values)
     if values.dtype.kind not in "biuf":
         raise ProblemError(f"{name} is not an array of real numbers: its type is {values.dtype}")

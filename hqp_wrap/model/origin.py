@@ -48,4 +48,3 @@ class Origin(NamedTuple):
     auxiliary_variables: Sequence[int] = ()
     text: Callable[[Any], str] | None = None
     fixed: Mapping[int, Fixed] = {}
-    objective_rows: Sequence[int] = ()

@@ -103,8 +103,6 @@ class Finder:
         constraints, active = self._constraints, self._constraints.exists
         problem, settings = nameless(constraints.problem), self._settings
         find = find_curved_conflict if problem.cones else find_conflict
-        if problem.cones:
-            active = active & ~constraints.of_objective
         while True:
             job = partial(find, problem, self._units, active, settings)
             apart = is_slow_to_stop(problem, settings, deadline)

@@ -34,6 +34,7 @@ _AROUND = 20  # times a conflict's size
 _TRACE = 1e-6
 _MOST_CHEAP_ROUNDS, _MOST_FAILED_SOLVES = 30, 3  # and then everything is elastic
 _MOST_KEPT = 8  # elastic problems
+_DUST = 1e-4  # of the largest move; along a cone, a solver leaves the root of its tolerance
 _MET = 1e-9  # of the whole distance; a priority that moves less holds as it is
 _ROOM = (0.0, 1e-6, 4e-6)  # of each move, in turn; an interior-point method needs an interior
 
@@ -224,16 +225,13 @@ class Mender:
         """The last level first, with the earlier ones free. Its distance then binds the rest."""
         constraints, levels, prices = self._constraints, freedom.levels, freedom.prices
         fixed, budgeted, budgets = np.zeros(prices.size), list[Mask](), list[float]()
+        has_cones = bool(constraints.problem.cones)
         for k in reversed(range(len(levels))):
             free = np.logical_or.reduce([np.zeros(prices.size, dtype=bool), *levels[:k]])
             elastic = self._elastic(freedom, region, levels[k], free, budgeted)
             sides = constraints.sides + freedom.on_sides(fixed)
             result, moves = elastic.solve(constraints, sides, budgets, size, deadline)
-            proof = (
-                result.certificate
-                if k == len(levels) - 1 and not constraints.problem.cones
-                else None
-            )
+            proof = result.certificate if k == len(levels) - 1 and not has_cones else None
             if (
                 proof := proof
                 and findings_of(constraints, elastic.weights(proof, constraints)).certificate
@@ -243,11 +241,16 @@ class Mender:
                 return hopeless, None
             if moves is None:
                 return Result(Status.UNDECIDED, result.message, attempts=result.attempts), None
-            if not k and freedom.norm == 1 and elastic.is_too_large_for_simplex:
-                fewer = self._elastic(freedom, region, levels[k] & (moves != 0), free, budgeted)
-                other, vertex = fewer.solve(constraints, sides, budgets, size, deadline)
-                if vertex is not None:
-                    result, moves = other, vertex
+            if not k and freedom.norm == 1 and (elastic.is_too_large_for_simplex or has_cones):
+                sizes = np.abs(prices * moves) * levels[k]
+                real = sizes > (_DUST * sizes.max() if has_cones else 0.0)
+                if not has_cones or np.count_nonzero(real) < np.count_nonzero(sizes):
+                    fewer = self._elastic(freedom, region, real, free, budgeted)
+                    other, vertex = fewer.solve(constraints, sides, budgets, size, deadline)
+                    if vertex is not None and np.abs(prices * vertex) @ real <= sizes.sum() * (
+                        1 + _DUST
+                    ):
+                        result, moves = other, vertex
             distance = float(prices @ np.abs(moves * levels[k]))
             if k and distance > _MET * size and freedom.norm == 2:  # the moves are then unique
                 fixed = fixed + moves * ~free * (1 + _MET)

@@ -7,21 +7,25 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from ...adapters import as_problem
 from ...constraints import Constraints
 from ...integer.session import session_for
+from ...linalg.matrices import Indices
 from ...model.deadline import Deadline
 from ...model.settings import Settings, count_or_none
 from ...problem import Problem
 from ..answers import Clash
 from ..conflict.finding import Finder
 from ..show.conflicts import conflict_families, numbers_and_weights
-from ..show.families import whole_family
+from ..show.families import is_only_a_number, whole_family
 from .freedom import Movers, Wishes
 from .mending import Mender
 from .relaxation import Relaxation, relaxation
 from .running import mender_for
 
+_FEW = 8
 _CONFLICT_SHARE = 0.4  # of the time; a conflict need not be irreducible to name the families
 
 
@@ -99,6 +103,11 @@ def _choices(
         yield name, wishes._replace(soft=parameter.source, priorities=None)
     may_move = movers.soft_constraints() & (constraints.sides != 0)
     numbers, weights = numbers_and_weights(constraints, found)
+    if sources := _few_sources(constraints, numbers[may_move[numbers]]):
+        for name, source in sources.items():
+            chosen = np.flatnonzero(constraints.select(source, "soft") & may_move)
+            yield name, wishes._replace(soft=constraints.members(chosen))
+        return
     at_fault = [f for f in conflict_families(constraints, numbers, weights) if f.share]
     families = [whole_family(constraints, family) for family in at_fault]
     if weights is None:
@@ -107,3 +116,17 @@ def _choices(
         if (chosen := family.numbers[may_move[family.numbers]]).size:
             first = constraints.of_kind(family.kind).start
             yield family.name, wishes._replace(soft=(family.kind, chosen - first))
+
+
+def _few_sources(constraints: Constraints, numbers: Indices) -> dict[str, Any]:
+    """cvxpy's constraints are whole arrays with numbers for names, so each is a family."""
+    origin = constraints.problem._written.origin
+    members = constraints.members(numbers) if origin and origin.text else []
+    if not any(is_only_a_number(member.name) for member in members):
+        return {}
+    stems = (
+        m.name.partition("]")[0] + "]" if is_only_a_number(m.name) else m.name.partition("[")[0]
+        for m in members
+    )
+    sources = dict(zip(stems, (member.source for member in members), strict=True))
+    return sources if len(sources) <= _FEW else {}

@@ -203,7 +203,7 @@ def _by_source(
             such = "such as " if own[1:] else ""
             lines.append((f"{title} ({_NOUN[kind]})", such + describe(constraints, own[0])[1]))
             continue
-        text, source = _shortened(origin.text(members[0].source)), members[0].source
+        text, source = shortened(origin.text(members[0].source), _LONGEST_TEXT), members[0].source
         if len(places) == 1 < source.size and "auxiliary" not in (
             row := describe(constraints, own[0])[1]
         ):
@@ -212,9 +212,9 @@ def _by_source(
     return len(lines), [Table(lines[:most]), *rest(len(lines) - most, hint)]
 
 
-def _shortened(text: str) -> str:
-    text, half = " ".join(text.split()), _LONGEST_TEXT // 2
-    return text if len(text) <= _LONGEST_TEXT else f"{text[:half]} … {text[-half:]}"
+def shortened(text: str, most: int) -> str:
+    text, half = " ".join(text.split()), most // 2
+    return text if len(text) <= most else f"{text[:half]} … {text[-half:]}"
 
 
 def _some(names: list[str]) -> str:

@@ -6,13 +6,13 @@ import numpy as np
 
 from ...constraints import Constraints
 from ..answers import Change, Mended
-from .conflicts import NOUNS, size_of
+from .conflicts import NOUNS, shortened, size_of
 from .families import Family, families, is_only_a_number
 from .inequalities import describe, left_side, number_text
 from .tables import MOST_LINES, Part, Table, rest
 
 _DUST = 1e-7  # of the largest change
-_DIGITS = 7
+_DIGITS, _LONGEST_SOURCE = 7, 50
 LEAST = "Smallest mend of the whole model"
 
 
@@ -92,7 +92,10 @@ def mover_lines(mend: Mended) -> list[tuple[str, str]]:
 def change_line(constraints: Constraints, change: Change) -> tuple[str, str]:
     label, _ = describe(constraints, number := constraints.number(change))
     if number < constraints.first_bound and is_only_a_number(change.name):
-        label += f" ({left_side(constraints, number)})"
+        left, origin = left_side(constraints, number), constraints.problem._written.origin
+        if origin and origin.text and "auxiliary" in left and change.source is not None:
+            left = shortened(origin.text(change.source), _LONGEST_SOURCE)
+        label += f" ({left})"
     return label, _arrow(change.before, change.after)
 
 
