@@ -77,10 +77,25 @@ def in_highspy(path: Path) -> Export:
     return highs, "`writeModel`", lambda: highs.writeModel(str(path))
 
 
+def in_casadi(_: Path) -> Export:
+    import casadi as ca
+
+    opti = ca.Opti()
+    stock, bought = opti.variable(PERIODS // 10), opti.variable(PERIODS // 10)
+    opti.subject_to(stock[1:] == stock[:-1] + bought[1:] - DEMAND[1 : PERIODS // 10])
+    opti.subject_to([stock >= 0, opti.bounded(0, bought, 10)])
+    opti.minimize(ca.sumsqr(stock) + 2 * ca.sum1(bought))
+    return (
+        opti,
+        "`nlpsol`",
+        lambda: ca.nlpsol("own", "ipopt", {"x": opti.x, "f": opti.f, "g": opti.g}),
+    )
+
+
 def main() -> None:
     output, table = Output(parser(__doc__).parse_args()), []
     with tempfile.TemporaryDirectory() as folder:
-        for build in (in_cvxpy, in_pyomo, in_pulp, in_linopy, in_highspy):
+        for build in (in_cvxpy, in_pyomo, in_pulp, in_linopy, in_highspy, in_casadi):
             model, way, export = build(Path(folder, "model.lp"))
             passes = [
                 (timed(hqp_wrap.as_problem, model)[0], timed(export)[0]) for _ in range(PASSES)

@@ -1,4 +1,4 @@
-"""Three ratios that need no data: a million variables, Section 5 with IPOPT, and import time."""
+"""Ratios that need no data: a million variables, a long ramp, Section 5 with IPOPT, and import time."""
 
 import subprocess
 import sys
@@ -6,7 +6,7 @@ from itertools import product
 
 import hqp_wrap
 from hqp_wrap.backends import registry
-from hqp_wrap.batch.generated import cart_mpc, section5
+from hqp_wrap.batch.generated import cart_mpc, ramp, section5
 
 from .common import Output, in_fresh_process, parser, timed
 
@@ -33,6 +33,21 @@ def large_mpc(backend: str) -> list[list[str]]:
     return [
         [f"{work}: time", against, f"{large:.2f} s", f"{small:.2f} s", f"{large / small:.1f}"],
         [f"{work}: peak memory", against, *peaks, f"{large_peak / small_peak:.1f}"],
+    ]
+
+
+def on_a_ramp(steps: int, work: str) -> float:
+    return timed(getattr(hqp_wrap, work), ramp(steps))[0]
+
+
+def long_ramp(work: str) -> list[list[str]]:
+    runs = [[in_fresh_process(on_a_ramp, n, work) for n in (30_000, 3000)] for _ in range(REPEATS)]
+    (large, large_peak), (small, small_peak) = (min(column) for column in zip(*runs, strict=True))
+    label, against = f"infeasible ramp, 30,000 steps, `{work}`", "3,000 steps"
+    peaks = [f"{peak / 2**20:.0f} MiB" for peak in (large_peak, small_peak)]
+    return [
+        [f"{label}: time", against, f"{large:.2f} s", f"{small:.2f} s", f"{large / small:.1f}"],
+        [f"{label}: peak memory", against, *peaks, f"{large_peak / small_peak:.1f}"],
     ]
 
 
@@ -63,7 +78,9 @@ def import_time() -> list[str]:
 
 def main() -> None:
     output = Output(parser(__doc__).parse_args())
-    table = [*large_mpc("piqp"), *large_mpc("clarabel"), section5_with_mehrotra(), import_time()]
+    table = [*large_mpc("piqp"), *large_mpc("clarabel")]
+    table += [row for work in ("solve", "conflict", "relax") for row in long_ramp(work)]
+    table += [section5_with_mehrotra(), import_time()]
     output.table("growth", ["Work", "Against", "Work took", "Against took", "Ratio"], table)
 
 

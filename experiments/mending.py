@@ -3,9 +3,18 @@
 import hqp_wrap
 
 from .common import Output, parser, timed
-from .explaining import in_highs
+from .dispatch import dispatch
+from .explaining import HOURS, in_highs
 
 LINES = "Line-fix-s-*"
+
+
+def ways(model: hqp_wrap.Problem, feasible: hqp_wrap.Problem) -> list[str]:
+    """A family that cannot mend the model counts towards the next way."""
+    unit, found, times = timed(in_highs(feasible).run)[0], hqp_wrap.mends(model), []
+    while (way := timed(next, found, None))[1] is not None:
+        times.append(way[0] / unit)
+    return [str(len(times)), f"{times[0]:.1f}", f"{max(times[1:]):.1f}" if times[1:] else ""]
 
 
 def main() -> None:
@@ -33,7 +42,17 @@ def main() -> None:
         table.append(
             [label, f"{seconds / unit:.1f}", ", ".join(moved) or mend.message, mend.result.status]
         )
-    Output(settings).table("mending", ["`relax` with", "Over HiGHS", "The answer", "Then"], table)
+    output = Output(settings)
+    output.table("mending", ["`relax` with", "Over HiGHS", "The answer", "Then"], table)
+    models = {
+        "The grid": (weak, feasible),
+        "Dispatch, one short hour": (dispatch(HOURS, [100]), dispatch(HOURS)),
+        "Dispatch, a lull": (dispatch(HOURS, (), range(5000, 5020)), dispatch(HOURS)),
+    }
+    table = [[label, *ways(*pair)] for label, pair in models.items()]
+    output.table(
+        "ways", ["`mends`", "Ways", "The first, with its conflict", "The slowest other"], table
+    )
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ from itertools import groupby
 
 import pytest
 
-from examples import branch_and_bound, mpc
+from examples import branch_and_bound, casadi_mpc, mpc
 from experiments import section5
 from hqp_wrap import solve
 from hqp_wrap.batch import generated
@@ -25,6 +25,10 @@ def test_the_controller_falls_back_and_recovers(tmp_path):
     assert max(abs(step[1]) for step in log) <= mpc.MOST_FORCE + 1e-5
     mpc.plot(log, tmp_path / "mpc.png")
     assert (tmp_path / "mpc.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_car_gets_the_room_that_full_braking_needs():
+    assert casadi_mpc.main() == pytest.approx(0.2 * sum(range(13)), rel=1e-5)
 
 
 def test_branch_and_bound_agrees_with_enumeration():

@@ -46,7 +46,7 @@ TABLE = {
     "highs": Entry("highs", "Highs", "highspy"),
     "ipopt": Entry("ipopt", "Ipopt", "cyipopt", "ipopt-wheels"),
     "ipopt-mehrotra": Entry("ipopt", "IpoptMehrotra", "cyipopt", "ipopt-wheels"),
-    "clarabel": Entry("clarabel", "Clarabel", "clarabel", "solvers"),
+    "clarabel": Entry("clarabel", "Clarabel", "clarabel"),
     "daqp": Entry("daqp", "Daqp", "daqp", "solvers"),
     "scs": Entry("scs", "Scs", "scs", "solvers"),
     "proxqp": Entry("qpsolvers", "ThroughQpsolvers", "proxsuite", "solvers"),

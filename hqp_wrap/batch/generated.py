@@ -51,3 +51,11 @@ def _mpc_set() -> dict[str, Problem]:
 
 
 SETS: dict[str, Callable[[], dict[str, Problem]]] = {"section5": _section5_set, "mpc": _mpc_set}
+
+
+def ramp(steps: int) -> Problem:
+    """A level starts at zero or below, rises by at most one a step, and must end one higher."""
+    rises = sp.eye(steps, steps + 1, 1) - sp.eye(steps, steps + 1)
+    lb, ub = np.full(steps + 1, -np.inf), np.full(steps + 1, np.inf)
+    ub[0], lb[-1] = 0.0, steps + 1.0
+    return Problem(None, np.zeros(steps + 1), rises, np.ones(steps), lb=lb, ub=ub)

@@ -138,7 +138,9 @@ def _violation_with_cones(
         return errors
     size, units = max(top(x_sizes / data.units.x), 1.0), data.row_units(slopes) + TINY
     if errors[1] > firm:
-        errors = _relative(data, excess, np.minimum(units * size, 1.0) + left)
+        floor, heads = np.minimum(units * size, 1.0), data.cones.heads
+        floor[heads[(data.matrices.row_norms[heads] == 0) & (data.sides[heads] > 0)]] = TINY
+        errors = _relative(data, excess, floor + left)
     far_error = 0.0
     if size > FAR and not data.cones.squared.all():
         # A huge limit that x comes near explains its size.

@@ -109,8 +109,7 @@ class ConeSession(Session):
 def with_cones(settings: Settings) -> Settings:
     """The same, with a backend that has cones."""
     if settings.backend is None:
-        usable = filter(registry.is_usable, registry.WITH_CONES)
-        return replace(settings, backend=next(usable, registry.WITH_CONES[0]))
+        return replace(settings, backend=registry.WITH_CONES[0])
     if not (isinstance(settings.backend, str) and settings.backend in registry.WITH_CONES):
         raise ProblemError(
             f"the backend {name_of(settings.backend)} takes no cones or quadratic limits; "

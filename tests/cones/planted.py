@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from hqp_wrap import Certificate, Cone, Problem
+from hqp_wrap import Cone, Problem
 
 
 class Planted(NamedTuple):
     problem: Problem
     objective: float | None = None
-    certificate: Certificate | None = None
 
 
 def _cone(rng, x, is_squared, slack):

@@ -114,3 +114,28 @@ def test_calls_that_returned_in_the_first_release_do_not_raise():
     flat, q = np.diag([1.0, 0.0]), np.ones(2)
     assert ours.solve_qp(flat, q, solver="quadprog") is None and ours.last_result().ray is not None
     assert ours.solve_qp(flat, q, solver="osqp") is None and ours.last_result().ray is not None
+
+
+def test_registered_names_and_the_last_problem(monkeypatch):
+    for name in ("available_solvers", "dense_solvers", "sparse_solvers"):
+        monkeypatch.setattr(qpsolvers, name, list(getattr(qpsolvers, name)))
+    theirs = dict(table := qpsolvers.solvers.solve_function)
+    try:
+        assert (
+            ours.register() == ours.register()
+            and qpsolvers.available_solvers.count("hqp_osqp") == 1
+        )
+        assert all(table[name] is function for name, function in theirs.items())
+        P, q, G = np.eye(2), np.zeros(2), np.array([[1.0, 0], [0, 1], [-1, -1]])
+        for name in ("hqp_osqp", "hqp_cvxopt"):
+            assert qpsolvers.solve_qp(
+                P, q, G, np.array([2.0, 2, -3]), solver=name
+            ) == pytest.approx([1.5, 1.5])
+            assert qpsolvers.solve_qp(P, q, G, np.array([1.0, 1, -3]), solver=name) is None
+    finally:
+        for name in table.keys() - theirs.keys():
+            del table[name]
+    found = hqp_wrap.conflict(ours.last_problem(inequality_names={"speed": 2, "reach": 1}))
+    assert [member.name for member in found.members] == ["speed[0]", "speed[1]", "reach[0]"]
+    with pytest.raises(hqp_wrap.ProblemError, match="3 are needed"):
+        ours.last_problem(inequality_names={"speed": 2})
