@@ -1,4 +1,4 @@
-"""Ratios that need no data: a million variables, a long ramp, Section 5 with IPOPT, and import time."""
+"""Ratios that need no data: a million variables, a long ramp, Section 5, and import time."""
 
 import subprocess
 import sys

@@ -22,7 +22,7 @@ DIRECT_FIRST = ("direct", "hqp")
 
 
 class Trolleys:
-    """Coupled trolleys between two walls. The variables are the forces on the first and the last."""
+    """Coupled trolleys between two walls. The variables are the forces on the outer two."""
 
     def __init__(self, count: int, horizon: int) -> None:
         springs = np.diag(np.full(count, -2.0)) + np.eye(count, k=1) + np.eye(count, k=-1)
@@ -59,6 +59,7 @@ class Trolleys:
             found += [problem] * (solver.solve().status == status)
             forces = solver.relax(soft="G", norm=2, penalty=PENALTY).result.x[:2]
             state = self.free @ state + self.push @ forces
+            state *= np.abs(state).max() < 2  # it starts again once the walls are far behind
         return found
 
 

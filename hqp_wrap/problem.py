@@ -241,9 +241,9 @@ def trusted(data: Blocks, **names: Any) -> Problem:
 
 def changed(problem: Problem, **attributes: Any) -> Problem:
     """The problem with some attributes replaced, unchecked. The rest are shared."""
-    twin = object.__new__(Problem)
-    twin.__dict__ = problem.__dict__ | attributes
-    return twin
+    other = object.__new__(Problem)
+    other.__dict__ = problem.__dict__ | attributes
+    return other
 
 
 def rewritten(problem: Problem, **parts: Any) -> Problem:

@@ -30,9 +30,9 @@ from .verdict import firm_result, result_of
 _RETRY = 1e-3  # times the usual tolerance
 _FINER = 0.1  # the same for the next step, after a solved one needed polish
 _SAVED_CERTIFICATES = 8
-_MOST_TWINS = 2
+_MOST_KEPT = 2
 _Called = tuple[Answer, Attempt] | None
-_twins: dict[str, "Session"] = {}
+_in_this_worker: dict[str, "Session"] = {}
 
 
 class Session(Changing):
@@ -65,13 +65,13 @@ class Session(Changing):
     def apart(
         self, job: Callable[..., Any], deadline: Deadline, watch: Send | None = None
     ) -> tuple[Any, str]:
-        """job(session, deadline, keep), as `supervised` gives it, on this session's twin."""
+        """job(session, deadline, keep), as `supervised` gives it, on a copy of this session."""
         self._name = self._name or uuid4().hex
-        twin = _Twin(
+        parcel = _Parcel(
             type(self), self._name, self.problem, self.settings, self.convexity, self.start
         )
         self.start = None
-        return supervised(partial(twin.run, job), deadline, self.settings.options, watch)
+        return supervised(partial(parcel.run, job), deadline, self.settings.options, watch)
 
     @mx.without_float_warnings
     def solve_here(
@@ -218,7 +218,7 @@ class Session(Changing):
                 self._finer = max(self._finer * _FINER, _RETRY)  # iterations cost less than polish
 
 
-class _Twin(NamedTuple):
+class _Parcel(NamedTuple):
     """A session on its way to a worker, which keeps the workspaces of the last few."""
 
     kind: type[Session]
@@ -229,10 +229,10 @@ class _Twin(NamedTuple):
     start: Answer | None
 
     def run(self, job: Callable[..., Any], deadline: Deadline, keep: Send) -> Any:
-        session = _twins.pop(self.name, None) or self.kind(self.problem, self.settings)
-        _twins[self.name] = session
-        if len(_twins) > _MOST_TWINS:
-            del _twins[next(iter(_twins))]
+        session = _in_this_worker.pop(self.name, None) or self.kind(self.problem, self.settings)
+        _in_this_worker[self.name] = session
+        if len(_in_this_worker) > _MOST_KEPT:
+            del _in_this_worker[next(iter(_in_this_worker))]
         # What was prepared is kept for the arrays that are the same objects.
         pairs = zip(Blocks.of(self.problem), session.data, strict=True)
         session.data = Blocks._make(old if mx.equal(new, old) else new for new, old in pairs)

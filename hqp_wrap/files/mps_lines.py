@@ -25,6 +25,7 @@ SET_ASIDE = {
     "CSECTION": "cone",
     "SOS": "special ordered set",
     "SETS": "special ordered set",
+    "NLCONS": "nonlinear constraint",
     "GENCONS": "general constraint",
     "PWLOBJ": "piecewise-linear objective of",
     "PWLNAM": "piecewise-linear constraint",
@@ -133,10 +134,14 @@ def entries(section: Section, words: Words) -> Iterator[tuple[int, str, str]]:
         fields, line = words.spelt(words.ids[start : start + count]), words.lines.item(start)
         if section.name.startswith("PWL"):
             found.setdefault(fields[0], (line, kind, fields[0]))
+        elif section.name == "NLCONS":
+            if fields[1:2] in (["E"], ["L"], ["G"]):
+                found[str(line)] = line, kind, fields[0]
         elif fields[0].upper() in _CONSTRUCTS or not found:
             names = [field for field in fields[1:] if field.upper() != "SOS"] or [f"of line {line}"]
-            what = f"{fields[0]} constraint" if section.name == "GENCONS" else kind
-            found[str(line)] = line, what, names[0]
+            is_general = section.name == "GENCONS"
+            what, name = (f"{fields[0]} constraint", names[-1]) if is_general else (kind, names[0])
+            found[str(line)] = line, what, name
     yield from found.values()
 
 

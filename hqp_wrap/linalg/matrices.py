@@ -142,18 +142,18 @@ def from_triplets(
 
 def with_values(matrix: Matrix, values: Vector) -> Matrix:
     """A sparse matrix that shares this one's pattern."""
-    twin = object.__new__(type(matrix))
-    twin.__dict__.update(matrix.__dict__, data=values)
-    return twin
+    other = object.__new__(type(matrix))
+    other.__dict__.update(matrix.__dict__, data=values)
+    return other
 
 
 def copy(matrix: Matrix) -> Matrix:
     """Of a vector too."""
     if is_dense(matrix):
         return matrix.copy()
-    twin = with_values(matrix, matrix.data.copy())
-    twin.indices, twin.indptr = matrix.indices.copy(), matrix.indptr.copy()
-    return twin
+    other = with_values(matrix, matrix.data.copy())
+    other.indices, other.indptr = matrix.indices.copy(), matrix.indptr.copy()
+    return other
 
 
 def absolute(matrix: Matrix) -> Matrix:
