@@ -132,7 +132,7 @@ def proved(model: Any, truth: str) -> dict[str, bool]:
     problem = hqp_wrap.as_problem(model)
     answers = {name: bare(problem, name).as_result() for name in ("Clarabel", "SCS")}
     answers |= {"ours": hqp_wrap.solve(problem), "HQP": hqp_wrap.solve(problem, method="hqp")}
-    answers["ours, SCS"] = hqp_wrap.solve(problem, backend="scs", time_limit=10)
+    answers["ours, SCS"] = hqp_wrap.solve(problem, backend="scs", time_limit=2)
     return {k: a.status == truth and bool(hqp_wrap.verify(problem, a)) for k, a in answers.items()}
 
 

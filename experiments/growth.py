@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from collections.abc import Callable
 from itertools import product
 
 import hqp_wrap
@@ -22,13 +23,9 @@ def solve_mpc(variables: int, backend: str) -> float:
     return seconds
 
 
-def large_mpc(backend: str) -> list[list[str]]:
-    runs = [
-        [in_fresh_process(solve_mpc, size, backend) for size in (1_000_000, 100_000)]
-        for _ in range(REPEATS)
-    ]
+def tenfold(work: str, against: str, run: Callable, size: int, choice: str) -> list[list[str]]:
+    runs = [[in_fresh_process(run, n, choice) for n in (size, size // 10)] for _ in range(REPEATS)]
     (large, large_peak), (small, small_peak) = (min(column) for column in zip(*runs, strict=True))
-    work, against = f"sparse MPC, 1,000,000 variables, {backend}", "100,000 variables"
     peaks = [f"{peak / 2**20:.0f} MiB" for peak in (large_peak, small_peak)]
     return [
         [f"{work}: time", against, f"{large:.2f} s", f"{small:.2f} s", f"{large / small:.1f}"],
@@ -38,17 +35,6 @@ def large_mpc(backend: str) -> list[list[str]]:
 
 def on_a_ramp(steps: int, work: str) -> float:
     return timed(getattr(hqp_wrap, work), ramp(steps))[0]
-
-
-def long_ramp(work: str) -> list[list[str]]:
-    runs = [[in_fresh_process(on_a_ramp, n, work) for n in (30_000, 3000)] for _ in range(REPEATS)]
-    (large, large_peak), (small, small_peak) = (min(column) for column in zip(*runs, strict=True))
-    label, against = f"infeasible ramp, 30,000 steps, `{work}`", "3,000 steps"
-    peaks = [f"{peak / 2**20:.0f} MiB" for peak in (large_peak, small_peak)]
-    return [
-        [f"{label}: time", against, f"{large:.2f} s", f"{small:.2f} s", f"{large / small:.1f}"],
-        [f"{label}: peak memory", against, *peaks, f"{large_peak / small_peak:.1f}"],
-    ]
 
 
 def section5_with_mehrotra() -> list[str]:
@@ -78,8 +64,13 @@ def import_time() -> list[str]:
 
 def main() -> None:
     output = Output(parser(__doc__).parse_args())
-    table = [*large_mpc("piqp"), *large_mpc("clarabel")]
-    table += [row for work in ("solve", "conflict", "relax") for row in long_ramp(work)]
+    table = []
+    for backend in ("piqp", "clarabel"):
+        label = f"sparse MPC, 1,000,000 variables, {backend}"
+        table += tenfold(label, "100,000 variables", solve_mpc, 1_000_000, backend)
+    for work in ("solve", "conflict", "relax"):
+        label = f"infeasible ramp, 30,000 steps, `{work}`"
+        table += tenfold(label, "3,000 steps", on_a_ramp, 30_000, work)
     table += [section5_with_mehrotra(), import_time()]
     output.table("growth", ["Work", "Against", "Work took", "Against took", "Ratio"], table)
 

@@ -124,7 +124,8 @@ def _fault(part: Any) -> str:
             what = "semidefinite" if attribute in ("PSD", "NSD") else attribute
             return f"has the {what} variable {variable.name()}"
     if isinstance(part, cvxpy.Minimize | cvxpy.Maximize):
-        is_taken = part.is_dcp() and (part.expr.is_qpwa() or _is_conic(cvxpy.Problem(part)))
+        least = cvxpy.Problem(part if isinstance(part, cvxpy.Minimize) else -part)
+        is_taken = part.is_dcp() and (part.expr.is_qpwa() or _is_conic(least))
         return "" if is_taken else f"is not a convex quadratic, {_NOR}"
     if part.is_dcp() and type(part).__name__ in _TAKEN:
         alone = cvxpy.Problem(cvxpy.Minimize(0), [part])

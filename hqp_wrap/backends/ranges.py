@@ -10,13 +10,13 @@ _WORTHWHILE = 0.1  # the share of rows that must go
 
 
 class Ranges:
-    """The rows `kept` stay. The negation of each is its `twin`, or else the row after the last."""
+    """The rows `kept` stay. Each one's opposite is its negation, or the row after the last."""
 
     def __init__(self, G: Matrix, first: mx.Indices, second: mx.Indices) -> None:
-        twins = np.full(G.shape[0], G.shape[0])
-        twins[first] = second
+        opposites = np.full(G.shape[0], G.shape[0])
+        opposites[first] = second
         self.kept = np.delete(np.arange(G.shape[0]), second)
-        self._twins, self._rows = twins[self.kept], RowChoice(G, self.kept)
+        self._opposites, self._rows = opposites[self.kept], RowChoice(G, self.kept)
         self._all_paired = first.size == self.kept.size
         self._probe, self._pairs = mx.probe(G.shape[1]), (first, second)
 
@@ -53,12 +53,12 @@ class Ranges:
 
     def sides(self, h: Vector) -> tuple[Vector, Vector]:
         padded = h if self._all_paired else np.append(h, np.inf)
-        return -padded[self._twins], h[self.kept]
+        return -padded[self._opposites], h[self.kept]
 
     def merged(self, z: Vector) -> Vector:
-        return z[self.kept] - np.append(z, 0.0)[self._twins]
+        return z[self.kept] - np.append(z, 0.0)[self._opposites]
 
     def multipliers(self, on_lower: Vector, on_upper: Vector) -> Vector:
         z = np.empty(self.kept.size + self._pairs[1].size + 1)
-        z[self._twins], z[self.kept] = on_lower, on_upper
+        z[self._opposites], z[self.kept] = on_lower, on_upper
         return z[:-1]

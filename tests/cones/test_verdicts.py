@@ -77,6 +77,21 @@ def test_a_variance_of_any_size_through_cvxpy(size):
     assert limit.dual_value == pytest.approx(1.5 / size**0.5, rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    "goal",
+    [
+        lambda x: cp.Maximize(cp.geo_mean(x)),
+        lambda x: cp.Maximize(x[0] - 0.5 * cp.norm(x) - cp.sum_squares(x)),
+        lambda x: cp.Minimize(cp.inv_pos(x[0]) - cp.sqrt(x[1]) + cp.pnorm(x, 3)),
+        lambda x: cp.Minimize(cp.quad_over_lin(x[0] - 3, x[1])),
+    ],
+)
+def test_objectives_that_compile_to_cones(goal):
+    x = cp.Variable(2)
+    model = cp.Problem(goal(x), [cp.sum(x) <= 2, cp.square(x) <= 3])
+    assert solve(model).objective == pytest.approx(model.solve(solver="CLARABEL"), rel=1e-6)
+
+
 def test_the_duals_of_a_cone_are_those_of_cvxpy():
     x = cp.Variable(2)
     cone = cp.SOC(1 + x[0], cp.hstack([1 - x[0], 2 * x[1]]))
