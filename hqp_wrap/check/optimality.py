@@ -124,13 +124,13 @@ def violation(data: Data, excess: Vector, x_sizes: Vector, firm: float) -> tuple
 def _violation_with_cones(
     data: Data, on_rows: Vector, terms: Vector, x_sizes: Vector, firm: float
 ) -> tuple[float, float]:
-    """The same two yardsticks, with each cone as one row; and none for a point that is FAR."""
+    """The same two yardsticks, with each cone as one row; and a third for a point that is FAR."""
     assert data.cones is not None
     excess, slopes = data.cones.excess(on_rows)
     terms = data.cones.gathered(terms + data.side_sizes * data.cones.is_tail, slopes)
     excess += EPSILON * terms
     # A cone's limit often comes by way of a variable, so its left side counts a little too.
-    left = FIRM_SIDE * data.cones.gathered(np.abs(on_rows) * data.cones.is_tail, slopes)
+    left = FIRM_SIDE * data.cones.gathered(np.where(data.cones.is_tail, np.abs(on_rows), 0), slopes)
     errors = _relative(data, excess, np.minimum(terms, 1.0) + left)
     limits = np.concatenate((data.side_sizes, np.abs(data.lb), np.abs(data.ub)))
     may_be_far = max(top(terms), top(x_sizes)) > FAR * limits[limits > 0].min(initial=inf)
@@ -141,14 +141,15 @@ def _violation_with_cones(
         floor, heads = np.minimum(units * size, 1.0), data.cones.heads
         floor[heads[(data.matrices.row_norms[heads] == 0) & (data.sides[heads] > 0)]] = TINY
         errors = _relative(data, excess, floor + left)
-    far_error = 0.0
-    if size > FAR and not data.cones.squared.all():
-        # A huge limit that x comes near explains its size.
-        reached = np.concatenate((terms, x_sizes, x_sizes)) >= limits / 2
-        reached[: terms.size] &= data.matrices.row_norms > 0
-        in_units = limits / np.concatenate((data.units.rows, data.units.x, data.units.x))
-        reach = max(top(in_units[reached]), 1.0)
-        far_error = top(excess / (units * reach + data.side_sizes)) * size / reach / FAR
+    if size <= FAR or data.cones.squared.all():
+        return errors
+    # A huge limit that x comes near explains its size.
+    is_reached = (
+        np.concatenate((terms * (data.matrices.row_norms > 0), x_sizes, x_sizes)) >= limits / 2
+    )
+    in_units = limits / np.concatenate((data.units.rows, data.units.x, data.units.x))
+    reach = max(top(in_units[is_reached]), 1.0)
+    far_error = top(excess / (units * reach + data.side_sizes)) * size / reach / FAR
     return max(errors[0], far_error), max(errors[1], far_error)
 
 

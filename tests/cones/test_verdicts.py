@@ -103,6 +103,15 @@ def test_the_duals_of_a_cone_are_those_of_cvxpy():
         assert np.concatenate(cone.dual_value, None) == pytest.approx(theirs, abs=1e-3)
 
 
+def test_rows_that_say_nothing_and_a_p_that_is_convex_only_on_the_equalities():
+    idle = Problem(None, [3, 4], [[1, 0], [0, 0]], [np.inf, -1e-17], cones=[DISC])
+    saddle = Problem(np.diag([1, -1]), [-9, 0], A=[[0, 1]], b=[0.6], cones=[DISC])
+    for problem, best in ((idle, -5), (saddle, 0.32 - 0.18 - 7.2)):
+        for settings in WAYS:
+            result = solve(problem, **settings)
+            assert result.status == "optimal" and result.objective == pytest.approx(best)
+
+
 def test_a_large_sparse_quadratic_stays_sparse():
     Q = sp.diags([-1.0, 2.5, -1], [-1, 0, 1], (3000, 3000), "csc")
     cone, q = Cone.quadratic(Q, None, 4), np.ones(3000)
