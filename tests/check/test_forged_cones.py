@@ -37,6 +37,16 @@ FORGED = {
     "the other half of a cone": (within(WEDGE), optimal([0, -1]), "primal"),
     "a cone in tiny units": (within(Cone(1e-9 * np.eye(2), f=1e-9)), optimal([0.8, 0.8]), "primal"),
     "a tiny limit": (within(Cone.quadratic([[1]], None, 1e-14)), optimal([2e-7]), "primal"),
+    "a row that holds by rounding": (
+        within(Cone.quadratic(np.diag([0, 1, 0]), None, 9), G=[[1, 1, -1]], h=[0]),
+        optimal([1e17, 1, 1e17]),
+        "primal",
+    ),
+    "a saddle that a cone does not hold": (
+        Problem([[1, 1 + 1e-6], [1 + 1e-6, 1]], [0, 0], cones=[Cone([[1, -1]], f=1)]),
+        optimal([0, 0], [1e-12, 1e-12]),
+        "saddle",
+    ),
     "a point that has run off": (within(NEVER_QUITE), optimal([1e6]), "primal"),
     "multipliers outside the cone": (within(DISC, [0, 1]), optimal([0, 0], [0, 0, 1]), "sign"),
     "a gap that the bend makes": (within(BOWL, [0, 1]), optimal([0, -0.5], [0.5, 0, 1]), "gap"),
@@ -80,7 +90,7 @@ def test_a_forged_answer_is_rejected_for_its_own_fault(name):
 
 def test_the_honest_answers_that_they_were_made_from_hold():
     assert verify(within(DISC, [0, 1]), optimal([0, -1], [1, 0, 1]))
-    assert verify(within(BOWL, [0, 1]), optimal([0, -1], [0.5, 0, 1]))
+    assert verify(within(BOWL, [0, 1], constant=1), optimal([0, -1], [0.5, 0, 1]))
     assert verify(within(Cone([[1]], [-1e9], f=1), [1], constant=-1e9), optimal([1e9 - 1], [1, 1]))
     assert verify(within(BOWL, lb=[2, 0]), infeasible([0.25, -1, 0]))
     assert verify(within(Cone(np.eye(2), None, [1, 0], -1)), infeasible([1, -1, 0]))
