@@ -11,6 +11,7 @@ from .linalg import matrices as mx
 from .linalg.matrices import Mask
 from .model.name_index import NameIndex
 from .numbering import CONE, GIVEN, IN_ORDER, KINDS, Member, Numbering, Sourced
+from .problem import as_written
 
 __all__ = ["CONE", "GIVEN", "Constraints", "Member", "Sourced", "is_pair"]
 SIGNS = "signs"
@@ -36,7 +37,7 @@ class Constraints(Numbering):
             return self._named(selection, argument)
         if isinstance(selection, Member):
             selection = selection[:2]
-        origin = self.problem._written.origin
+        origin = as_written(self.problem).origin
         if origin and not is_pair(selection) and (found := origin.locate(selection)):
             if not (len(found[0]) or len(found[1])):
                 raise ProblemError(f"{argument}: {_shown(selection)} has no constraint or bound")

@@ -15,7 +15,7 @@ from .linalg import matrices as mx
 from .linalg.matrices import Mask, Matrix, Vector
 from .model.blocks import Blocks
 from .model.written import Written
-from .problem import Problem, has_integers, trusted
+from .problem import Problem, as_written, has_integers, trusted
 from .result import Certificate, Result
 
 Index: TypeAlias = int | np.integer[Any]
@@ -106,7 +106,7 @@ class Numbering:
 
     @lazy
     def auxiliary(self) -> Mask:
-        if (origin := self.problem._written.origin) is None:
+        if (origin := as_written(self.problem).origin) is None:
             return np.zeros(self.sides.size, dtype=bool)
         added = self._of_written(origin.auxiliary_rows)
         for bounds in self.split(added)[2:]:
@@ -128,7 +128,7 @@ class Numbering:
         kind = CONE if self.first_cone <= number < self.first_bound else KINDS[block]
         start = self.first_cone if kind == CONE else self._starts[block]
         member = Member(kind, number - start, self.name(number))
-        if (origin := self.problem._written.origin) and self._rows is not None:
+        if (origin := as_written(self.problem).origin) and self._rows is not None:
             member.source = (
                 origin.variable(member.index) if block > 1 else origin.row(int(self._rows[number]))
             )
@@ -178,7 +178,7 @@ class Numbering:
         if number >= self.first_cone:
             cones, k = self.problem.cones, number - self.first_cone
             return form.sign if (form := cones.forms[k]) and cones.is_squared[k] else 1
-        rows = self.problem._written.rows
+        rows = as_written(self.problem).rows
         return -1 if rows is not None and number >= rows.equal.size + rows.upper.size else 1
 
     def other_side(self, number: Index) -> int | None:
@@ -213,7 +213,7 @@ class Numbering:
         in_A, in_G, lower, upper = self.split(kept & self.exists)
         in_G, in_cones = np.split(in_G, [problem.h.size])
         A_rows, G_rows = np.flatnonzero(in_A), np.flatnonzero(in_G)
-        rows = problem._written.rows
+        rows = as_written(problem).rows
         subproblem = copy(problem)
         vars(subproblem).update(
             P=mx.zeros((n, n), mx.is_dense(problem.P)),
@@ -231,7 +231,7 @@ class Numbering:
             equality_names=tuple(map(self.name, A_rows)),
             inequality_names=tuple(map(self.name, G_rows + problem.b.size)),
             _written=Written(
-                rows and rows.subset(in_A, in_G), linearised_at=problem._written.linearised_at
+                rows and rows.subset(in_A, in_G), linearised_at=as_written(problem).linearised_at
             ),
         )
         return subproblem
@@ -260,7 +260,7 @@ class Numbering:
 
     @lazy
     def _halves_of(self) -> mx.Indices:
-        rows = self.problem._written.rows
+        rows = as_written(self.problem).rows
         assert rows is not None
         halves, first_lower = np.full((rows.count, 2), -1), rows.equal.size + rows.upper.size
         halves[np.append(rows.equal, rows.upper), 0] = np.arange(first_lower)
@@ -271,7 +271,7 @@ class Numbering:
     @lazy
     def _rows(self) -> mx.Indices | None:
         """For each row, its index among the user's two-sided rows. The cones follow those."""
-        written = self.problem._written
+        written = as_written(self.problem)
         if written.rows is None:
             return None
         cones = written.rows.count + np.arange(len(self.problem.cones))

@@ -188,6 +188,10 @@ def _or_labels(names: Any, known: labels.Labels, axis: str) -> Any:
     return labels.names(known, axis) if names is None else names
 
 
+def as_written(problem: Problem) -> Written:
+    return problem._written
+
+
 def has_integers(problem: Problem) -> bool:
     return problem._integers is not None and bool(problem._integers.any())
 

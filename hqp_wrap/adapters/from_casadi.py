@@ -45,14 +45,14 @@ def convert(model: Any, linear_part: bool = False, at: Any = None) -> Problem:
         owners += [sources[k]] * (size := notes[k].stop - notes[k].start)
         row_names += names[k][:size]
     C, value, low, high = opti.at(point, ca.jacobian(opti.g, opti.x), opti.g, opti.low, opti.high)
-    C, value = C.tocsc(), value.full().ravel()
+    value, low, high = (part.toarray().ravel() for part in (value, low, high))
     for i in np.flatnonzero(~np.isfinite(value))[:1]:
         raise ProblemError(f"{row_names[i]} has no finite value at this point")
     shift, (variables, columns) = value - C @ point, opti.columns()
     origin = by_identity(owners, variables, key=_node)
     problem = assembled(
         Objective() if linear_part else _objective(opti, point, at is not None),
-        Rows(row_names, C, low.full().ravel() - shift, high.full().ravel() - shift),
+        Rows(row_names, C, low - shift, high - shift),
         columns,
         origin._replace(parameters=partial(_parameters, opti)),
         list(dict.fromkeys(set_aside)),
@@ -66,7 +66,8 @@ class _Baked:
     def __init__(self, model: Any) -> None:
         copy = self.copy = model.advanced
         try:
-            copy.bake()
+            if copy.problem_dirty():
+                copy.bake()
         except RuntimeError as error:
             raise ProblemError(f"CasADi refuses the model: {_last_line(error)}") from error
         self.x, self.p, self.f = ca.MX(copy.x), ca.MX(copy.p), ca.densify(copy.f)
@@ -87,12 +88,20 @@ class _Baked:
             return np.concatenate([_within(1, part, self.x, self.p) for part in parts])
 
     def at(self, point: Vector, *expressions: Any) -> list[Any]:
+        """Their values, as sparse matrices."""
         for symbol, values in zip(self.parameters, self.values, strict=True):
             if np.isnan(values).any() and any(ca.depends_on(e, symbol) for e in expressions):
                 name = self.names_of(symbol)[0].partition("[")[0]
                 raise ProblemError(f"the parameter {name} has no value; give it by set_value")
         function = ca.Function("at", [self.x, self.p], list(expressions))
-        return list(function.call([point, np.concatenate([np.zeros(0), *self.values])]))
+        given = [np.array(point), np.concatenate([np.zeros(0), *self.values])]
+        outputs = [np.zeros(expression.nnz()) for expression in expressions]
+        buffers, evaluate = function.buffer()  # its other ways out go through Python's lists
+        for assign, arrays in ((buffers.set_arg, given), (buffers.set_res, outputs)):
+            for k, array in enumerate(arrays):
+                assign(k, array.data)
+        evaluate()
+        return list(map(_in_its_pattern, outputs, expressions))
 
     def names_of(self, parameter: Any) -> list[str]:
         symbols = [s for s in self.copy.symvar() if self.copy.get_meta(s).type == ca.OPTI_PAR]
@@ -111,6 +120,15 @@ class _Baked:
                 integers += [note.domain == ca.OPTI_DOMAIN_INTEGER] * len(own)
         free = np.full(len(names), np.inf)
         return owners, Columns(names, -free, free, integers)
+
+
+def _in_its_pattern(values: Vector, expression: Any) -> Any:
+    pattern = expression.sparsity()
+    if pattern.is_dense() and pattern.is_column():
+        rows, starts = np.arange(values.size), np.array([0, values.size])
+    else:
+        rows, starts = np.fromiter(pattern.row(), np.int32), np.fromiter(pattern.colind(), np.int32)
+    return sp.csc_matrix((values, rows, starts), expression.shape)
 
 
 def _within(degree: int, rows: Any, unknowns: Any, others: Any) -> Mask:
@@ -132,18 +150,18 @@ def _point(opti: _Baked, at: Any) -> Vector:
 def _objective(opti: _Baked, point: Vector, is_local: bool) -> Objective:
     """Its second-order model at the point."""
     if not (opti.f.numel() and point.size):
-        return Objective(constant=float(opti.at(point, opti.f)[0]) if opti.f.numel() else 0.0)
+        return Objective(constant=opti.at(point, opti.f)[0].sum() if opti.f.numel() else 0.0)
     if not (is_local or _within(2, opti.f, opti.x, opti.p).all()):
         raise ProblemError(f"the objective is not quadratic; {_LINEARISE}")
     P, slopes, value = opti.at(point, *ca.hessian(opti.f, opti.x), opti.f)
-    P, slopes = sp.csc_matrix(P.tocsc()), slopes.full().ravel()
+    slopes = slopes.toarray().ravel()
     if is_local and mx.is_finite(P.data):
         try:
             check.convexity(P, P[:0])
         except check.Refuted:
             P = P + sp.diags(np.maximum(mx.row_sums(P) - np.abs(P.diagonal()) - P.diagonal(), 0))
     bend = P @ point
-    return Objective(P, slopes - bend, float(value) - float(point @ (slopes - bend / 2)))
+    return Objective(P, slopes - bend, value.sum() - float(point @ (slopes - bend / 2)))
 
 
 def _parameters(opti: _Baked, item: Any) -> Parameters | None:
@@ -164,7 +182,7 @@ def _parameters(opti: _Baked, item: Any) -> Parameters | None:
             f"{name} multiplies a variable, or is not linear where it enters. "
             "Only a parameter that is added to the sides of constraints can be mended"
         )
-    on_rows = sp.csc_matrix(opti.at(np.zeros(opti.x.numel()), slopes)[0].tocsc())
+    on_rows = opti.at(np.zeros(opti.x.numel()), slopes)[0]
     effects = sp.vstack([on_rows, sp.csc_matrix((2 * opti.x.numel(), len(names)))], "csc")
     free = np.full(len(names), np.inf)
     return Parameters(item, names, opti.values[place], -free, free, effects)

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from ..linalg import matrices as mx
 from ..model.origin import Origin
-from ..problem import Problem
+from ..problem import Problem, as_written
 from .edit import Edit, Solved
 from .pyomo_components import is_kernel
 from .pyomo_parameters import elements_of
@@ -43,7 +43,7 @@ def _in(model: Any, parameter: Any) -> Any:
 
 def _move_cone(row: Any, problem: Problem, k: int, by: float, undo: ExitStack) -> None:
     """‖u‖² − t² ≤ 0 becomes ‖u‖² − (t + by)² ≤ 0."""
-    cones, origin = problem.cones, problem._written.origin
+    cones, origin = problem.cones, as_written(problem).origin
     form = cones.forms[k]
     assert form is not None and origin is not None
     if cones.is_squared[k]:

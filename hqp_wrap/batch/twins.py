@@ -20,7 +20,7 @@ from ..linalg.matrices import Vector
 from ..model.blocks import Blocks
 from ..model.candidate import Candidate
 from ..model.deadline import Deadline
-from ..problem import Problem, changed, rewritten
+from ..problem import Problem, as_written, changed, rewritten
 from ..result import Certificate, Point, Result, Status
 
 ROW_NAME = "cut"
@@ -58,7 +58,7 @@ class Cut(NamedTuple):
             equality_names=problem.equality_names,
         )
         return rewritten(
-            changed(twin, maximize=problem.maximize), precision=problem._written.precision
+            changed(twin, maximize=problem.maximize), precision=as_written(problem).precision
         )
 
 

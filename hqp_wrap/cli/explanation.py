@@ -22,7 +22,7 @@ from ..integer.shrinking import Core
 from ..linalg import matrices as mx
 from ..model.deadline import Deadline
 from ..model.settings import Settings
-from ..problem import Problem, changed, has_integers
+from ..problem import Problem, as_written, changed, has_integers
 from ..result import Result, Status
 from .explanation_json import conflict_to_json, mend_to_json
 from .output import Progress, print_parts
@@ -86,7 +86,7 @@ class Explanation:
             **(conflicts[0] if conflicts else conflict_to_json(constraints, self.verdict)),
             "conflicts": conflicts,
             "rest": self.ending and self.ending.status,
-            "integers_relaxed": self._problem._written.is_relaxed,
+            "integers_relaxed": as_written(self._problem).is_relaxed,
             "interrupted": self.interrupted,
             "mends": [mend_to_json(constraints, way) for way in self.ways],
             "mend": mend_to_json(constraints, self.mends.get(LEAST)),
@@ -118,7 +118,7 @@ class Explanation:
 
     def _mend_all(self, deadline: Deadline) -> None:
         """If the objective is not convex, the changes are found without it."""
-        if self._problem._written.set_aside:
+        if as_written(self._problem).set_aside:
             self._say("", "No mend is offered, since what was set aside may rule it out.")
             return
         if self._problem.cones and has_integers(self._problem):
@@ -126,7 +126,7 @@ class Explanation:
             return
         problem, wishes = self._problem, knowing(self._constraints, self.conflicts[0], self._wishes)
         try:
-            examined(problem.P, problem.A, problem._written.precision)
+            examined(problem.P, problem.A, as_written(problem).precision)
         except ProblemError:
             problem = changed(problem, P=0 * problem.P, q=0 * problem.q)
         mender = mender_for(session_for(problem, self._settings))

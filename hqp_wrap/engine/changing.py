@@ -12,7 +12,7 @@ from ..model import inputs
 from ..model.blocks import Blocks
 from ..model.labels import agreed, is_labelled
 from ..model.two_sided import TwoSidedRows
-from ..problem import Problem, changed, rewritten
+from ..problem import Problem, as_written, changed, rewritten
 from .nonconvexity import examined
 
 
@@ -41,7 +41,7 @@ class Changing:
     def update(self, *given: Any) -> None:
         """The eight blocks, with None for those that stay. If one is refused, none is replaced."""
         labels, data = self._with_blocks(given)
-        if (rows := labels._written.rows) and (given[2] is not None or given[4] is not None):
+        if (rows := as_written(labels).rows) and (given[2] is not None or given[4] is not None):
             self._joined = None
             if (new := rows.matched(data.G, data.A)) is not rows:
                 labels = _resplit(labels, new)
@@ -50,10 +50,10 @@ class Changing:
     def update_rows(self, given: tuple[Any, ...], l: Any, u: Any, Ax: Any) -> None:
         """The same, with new sides or stored entries for the rows as they were written."""
         labels, data = self._with_blocks(given)
-        if (old := labels._written.rows) is None:
+        if (old := as_written(labels).rows) is None:
             raise ProblemError("l, u and Ax need a problem with two-sided rows, as from_osqp makes")
-        if labels._written.labels is not None or is_labelled(l) or is_labelled(u):
-            agreed({"l": l, "u": u}, labels._written.labels)
+        if as_written(labels).labels is not None or is_labelled(l) or is_labelled(u):
+            agreed({"l": l, "u": u}, as_written(labels).labels)
         C = self._joined = old.joined(data.G, data.A) if self._joined is None else self._joined
         if Ax is not None:
             C = mx.with_values(
@@ -78,7 +78,7 @@ class Changing:
         for k, values in enumerate(given):
             if values is not None:
                 if type(values) is not np.ndarray and is_labelled(values):
-                    agreed({Blocks._fields[k]: values}, labels._written.labels)
+                    agreed({Blocks._fields[k]: values}, as_written(labels).labels)
                 if k:
                     blocks[k] = inputs.replacement(Blocks._fields[k], values, old[k])
         if given[0] is not None:
@@ -101,14 +101,13 @@ class Changing:
 
 def _resplit(labels: Problem, rows: TwoSidedRows) -> Problem:
     """The names follow their rows."""
-    if not (labels._written.rows and (labels.inequality_names or labels.equality_names)):
+    old = as_written(labels).rows
+    if not (old and (labels.inequality_names or labels.equality_names)):
         return rewritten(labels, rows=rows)
-    names = labels._written.rows.join_names(
-        labels.inequality_names or (), labels.equality_names or ()
-    )
+    names = old.join_names(labels.inequality_names or (), labels.equality_names or ())
     of_G, of_A = map(tuple, rows.split_names(names))
     return rewritten(changed(labels, inequality_names=of_G, equality_names=of_A), rows=rows)
 
 
 def _examined(labels: Problem, data: Blocks) -> Convexity:
-    return examined(data.P, data.A, labels._written.precision, labels.variable_names)
+    return examined(data.P, data.A, as_written(labels).precision, labels.variable_names)

@@ -14,7 +14,7 @@ from ..model.blocks import Blocks
 from ..model.candidate import Candidate
 from ..model.deadline import Deadline
 from ..model.settings import TOL, Settings
-from ..problem import Problem, snapshot, trusted
+from ..problem import Problem, as_written, snapshot, trusted
 from ..result import Point, Result, Status
 from ..transform.rows import Reduced, meaningful_rows
 from . import forms, shortcuts, verdict
@@ -33,7 +33,7 @@ class HQP:
     @mx.without_float_warnings
     def __init__(self, source: Problem, settings: Settings, scale: bool | None) -> None:
         scale = settings.form != "literal" if scale is None else scale
-        convex = examined(source.P, source.A, source._written.precision, source.variable_names)
+        convex = examined(source.P, source.A, as_written(source).precision, source.variable_names)
         self._source = source
         self._prepared = prepared = Prepared(Blocks.of(source), convex, source.constant)
         data, units = prepared.data, prepared.checked.units

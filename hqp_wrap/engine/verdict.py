@@ -2,7 +2,7 @@
 
 from ..check import Measured
 from ..model.settings import Settings
-from ..problem import Problem, with_row_multipliers
+from ..problem import Problem, as_written, with_row_multipliers
 from ..result import Attempt, Result, Status
 from ..stopping.supervisor import OUT_OF_TIME
 from .findings import Findings
@@ -29,7 +29,7 @@ def result_of(found: Findings, problem: Prepared, labels: Problem, settings: Set
                 f"lb[{j}] = {problem.data.lb[j]:g} is above ub[{j}] = {problem.data.ub[j]:g}"
             )
             result.message += f", for {labels.variable_names[j]}" if labels.variable_names else ""
-        result.message = labels._written.noted(result.message)
+        result.message = as_written(labels).noted(result.message)
         return result
     if found.status == Status.UNBOUNDED and found.feasible:
         result.x, result.ray = found.feasible.point.x, found.ray
@@ -42,18 +42,18 @@ def result_of(found: Findings, problem: Prepared, labels: Problem, settings: Set
         )
     elif not found.firm:
         result.message += _NOT_FIRM
-    if labels._written.is_relaxed and status != Status.UNDECIDED:
+    if as_written(labels).is_relaxed and status != Status.UNDECIDED:
         result.message += _RELAXED
-    result.message = labels._written.noted(result.message)
+    result.message = as_written(labels).noted(result.message)
     return result
 
 
 def firm_result(best: Measured, attempt: Attempt, labels: Problem) -> Result:
     result = Result(Status.OPTIMAL, attempts=[attempt], firm=True)
     _fill(result, best, labels)
-    if labels._written.is_relaxed:
+    if as_written(labels).is_relaxed:
         result.message += _RELAXED
-    result.message = labels._written.noted(result.message)
+    result.message = as_written(labels).noted(result.message)
     return result
 
 

@@ -16,7 +16,7 @@ from ..errors import ProblemError
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
 from ..model.settings import TOL
-from ..problem import Problem, has_integers, to_check
+from ..problem import Problem, as_written, has_integers, to_check
 from ..result import Result, Status
 from .mend.relaxation import Relaxation
 
@@ -47,7 +47,7 @@ def apply(answer: Result | Relaxation, model: Any) -> Any:
     writer = import_module(f"..adapters.into_{tool}", __package__)
     with ExitStack() as undo:
         try:
-            changed = writer.write(model, problem, problem._written.origin, edit, undo)
+            changed = writer.write(model, problem, as_written(problem).origin, edit, undo)
         except ProblemError as error:
             raise ProblemError(f"nothing was changed, since {error}") from error
         except (ValueError, TypeError, AttributeError, KeyError) as error:
@@ -58,7 +58,7 @@ def apply(answer: Result | Relaxation, model: Any) -> Any:
 
 def _converted(model: Any, mended: Problem | None) -> Problem:
     """As it was for the mend. Its warnings were given when the answer was found."""
-    at = mended._written.linearised_at if mended else None
+    at = as_written(mended).linearised_at if mended else None
     return silently(partial(as_problem, model, at=at), native=False)
 
 
@@ -116,9 +116,10 @@ def _edit(
     problem: Problem, moves: Vector, settings: list[Any], solved: Solved | None, x: Vector | None
 ) -> Edit:
     on_b, on_h, on_lb, on_ub = Constraints(problem).split(moves)
-    assert problem._written.rows is not None
+    rows = as_written(problem).rows
+    assert rows is not None
     on_h, on_cones = np.split(on_h, [problem.h.size])
-    sides = problem._written.rows.sides(on_h, on_b)
+    sides = rows.sides(on_h, on_b)
     lower, upper = (np.where(np.isfinite(side), side, 0.0) for side in sides)
     return Edit(lower, upper, 0.0 - on_lb, on_ub, settings, solved, lambda _: None, x, on_cones)
 

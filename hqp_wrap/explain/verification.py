@@ -24,7 +24,7 @@ from ..model.cones import NO_CONES
 from ..model.deadline import Deadline
 from ..model.settings import TOL, positive
 from ..polish.exact import NoExactProof, RationalCertificate, rationalize
-from ..problem import Problem, changed, has_integers, to_check, without_cones
+from ..problem import Problem, as_written, changed, has_integers, to_check, without_cones
 from ..result import Result, Status
 
 
@@ -54,7 +54,7 @@ def verify(problem: Any, result: Result, exact: bool = False, *, tol: float = TO
     tol = positive("tol", tol, below=1.0)
     try:
         found = _verified(problem, result, exact, tol)
-        return replace(found, message=problem._written.noted(found.message))
+        return replace(found, message=as_written(problem).noted(found.message))
     except Refuted as reason:
         return Verification(False, str(reason))
     except NoExactProof as reason:
@@ -155,7 +155,7 @@ def _infeasible(
 
 def _convexity(problem: Problem) -> check.Convexity:
     try:
-        return examined(problem.P, problem.A, problem._written.precision)
+        return examined(problem.P, problem.A, as_written(problem).precision)
     except ProblemError as error:
         raise Refuted(str(error)) from error
 

@@ -14,7 +14,7 @@ from ..model.blocks import Blocks
 from ..model.deadline import Deadline
 from ..model.settings import DIRECT_FIRST, Settings
 from ..model.written import Written
-from ..problem import Problem, changed, to_check, trusted
+from ..problem import Problem, as_written, changed, to_check, trusted
 from ..result import Status
 
 _GRACE = 0.3  # seconds past the limit, for the point that a search hands in as it is stopped
@@ -74,7 +74,7 @@ class Points:
             P, G, A = problem.P[rest][:, rest], problem.G[:, rest], problem.A[:, rest]
             P = P if mx.is_dense(P) else P.sorted_indices()
             data = Blocks(P, q, G, h, A, b, problem.lb[rest], problem.ub[rest])
-            written = Written(precision=problem._written.precision)
+            written = Written(precision=as_written(problem).precision)
             vertex = Settings("highs", DIRECT_FIRST, self._settings.tol)
             settings = self._settings if self._is_curved else vertex
             self._session = Session(trusted(data, _written=written), settings.for_a_subproblem())

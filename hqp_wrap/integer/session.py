@@ -11,7 +11,7 @@ from ..linalg.matrices import Vector
 from ..model.blocks import Blocks
 from ..model.deadline import Deadline
 from ..model.settings import Settings
-from ..problem import Problem, has_integers, with_cone_rows
+from ..problem import Problem, as_written, has_integers, with_cone_rows
 from ..result import Result, Status, Tree
 from ..stopping.overrun import may_overrun
 from ..stopping.worker import Send
@@ -46,7 +46,7 @@ class IntegerSession(Session):
         self.guess = self.guess if result.x is None else result.x.copy()
         if result.status == Status.INFEASIBLE and result.certificate is None:
             self._tree = result.tree
-        result.message = self.frame._written.noted(result.message)
+        result.message = as_written(self.frame).noted(result.message)
         return result
 
     def may_overrun(self, deadline: Deadline) -> bool:

@@ -17,7 +17,7 @@ from ..linalg import matrices as mx
 from ..model import inputs
 from ..model.deadline import Deadline
 from ..model.settings import DIRECT_FIRST, Settings, positive
-from ..problem import Problem
+from ..problem import Problem, as_written
 from ..result import Result, Status
 from .statistics import NOT_CONVEX, Info
 
@@ -118,7 +118,7 @@ class OSQP(BareOsqp):
         session, start = self._ready(), Answer("solved")
         if x is not None:
             start.x = inputs.vector("x", x, self.n, "variables")
-        if y is not None and (rows := session.problem._written.rows):
+        if y is not None and (rows := as_written(session.problem).rows):
             start.y, start.z = rows.split_multipliers(inputs.vector("y", y, self.m, "rows"))
         # The answer to an infeasible step is NaN, and loops feed it back.
         if all(np.isfinite(part).all() for part in (start.x, start.y, start.z) if part is not None):

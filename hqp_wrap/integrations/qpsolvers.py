@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterable
 from functools import partial
+from importlib import import_module
 from time import perf_counter
 from typing import Any
 
@@ -165,7 +166,7 @@ def last_problem(
 
 def register() -> list[str]:
     """Gives qpsolvers a checked "hqp_<name>" for each installed solver, and returns those names."""
-    table, added = qpsolvers.solvers.solve_function, []
+    table, added = import_module("qpsolvers.solve_problem").solve_function, []
     for solver in registry.installed():
         added.append(name := registry.OURS + solver)
         table.setdefault(name, partial(solve_problem, solver=solver))

@@ -1,4 +1,5 @@
 import inspect
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -119,7 +120,7 @@ def test_calls_that_returned_in_the_first_release_do_not_raise():
 def test_registered_names_and_the_last_problem(monkeypatch):
     for name in ("available_solvers", "dense_solvers", "sparse_solvers"):
         monkeypatch.setattr(qpsolvers, name, list(getattr(qpsolvers, name)))
-    theirs = dict(table := qpsolvers.solvers.solve_function)
+    theirs = dict(table := import_module("qpsolvers.solve_problem").solve_function)
     try:
         assert (
             ours.register() == ours.register()

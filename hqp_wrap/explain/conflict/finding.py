@@ -20,7 +20,7 @@ from ...integer.shrinking import Core
 from ...linalg.matrices import Indices, Mask
 from ...model.deadline import Deadline
 from ...model.settings import Settings, count_or_none
-from ...problem import Problem, nameless, with_row_multipliers
+from ...problem import Problem, as_written, nameless, with_row_multipliers
 from ...stopping.supervisor import supervised
 from ..answers import Clash
 from ..mend.freedom import NO_GROUP, group_numbers, items_of
@@ -94,7 +94,7 @@ class Finder:
             with_cones(settings)  # a backend without them is refused at once
         self._groups = dict(groups or {})
         self._units = _units(self._constraints, self._groups, given)
-        names = problem._written.set_aside
+        names = as_written(problem).set_aside
         self._left_out = f"what is not linear was set aside: {listed(names)}" if names else ""
         self._latest: Proved | Core | None = None
         self.on_progress: Callable[[Proved | Core], None] = lambda _: None
@@ -128,7 +128,7 @@ class Finder:
     def feasible(self) -> Conflict:
         problem = self._constraints.problem
         message = f"{display.subject(problem)} is feasible, so it has no conflict"
-        return Conflict("feasible", problem._written.noted(message))
+        return Conflict("feasible", as_written(problem).noted(message))
 
     def so_far(self, cause: str) -> Conflict | None:
         """The conflict that is being shrunk. `cause` says why it may not be irreducible."""
@@ -163,11 +163,11 @@ class Finder:
             else:
                 found.certificate = with_row_multipliers(constraints.problem, checked.certificate)
                 found.message += rounding_note(checked.share, self._settings.tol)
-        if constraints.problem._written.is_relaxed:
+        if as_written(constraints.problem).is_relaxed:
             found.message += ", in the continuous relaxation"
         if self._left_out:
             found.message += f"; {self._left_out}"
-        found.message = constraints.problem._written.noted(found.message)
+        found.message = as_written(constraints.problem).noted(found.message)
         return found
 
     def _add_tree(self, found: Conflict, core: Core, cause: str) -> None:

@@ -10,7 +10,7 @@ from ...integer.session import IntegerSession, session_for
 from ...linalg.matrices import Vector
 from ...model.deadline import Deadline
 from ...model.settings import Settings
-from ...problem import changed
+from ...problem import as_written, changed
 from .freedom import NO_GROUP, Freedom, Movers
 from .mending import Mend, moved
 from .running import mender_for, run
@@ -25,7 +25,7 @@ def in_domains(
     deadline: Deadline,
 ) -> tuple[Constraints, Mend, Vector | None]:
     """The constraints with the integers that it took, the mend, and how it moves each side."""
-    if found.moves is None or (origin := constraints.problem._written.origin) is None:
+    if found.moves is None or (origin := as_written(constraints.problem).origin) is None:
         return constraints, found, None if found.moves is None else freedom.on_sides(found.moves)
     problem, whole = constraints.problem, np.zeros(freedom.prices.size, dtype=bool)
     whole[movers.first_parameter :] = [p.is_whole for p in movers.parameters for _ in p.names]

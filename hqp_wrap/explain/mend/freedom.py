@@ -16,6 +16,7 @@ from ...linalg import matrices as mx
 from ...linalg.matrices import Indices, Mask, Matrix, Vector
 from ...model.origin import Parameters
 from ...model.settings import positive
+from ...problem import as_written
 
 RELATIVE = "relative"
 NO_GROUP = -1
@@ -109,7 +110,7 @@ class Movers:
         self._group_of = group_numbers(constraints, wishes.groups)
         self.groups = {name: k for k, name in enumerate(wishes.groups or {})}
         self.parameters: list[Parameters] = []
-        if origin := constraints.problem._written.origin:
+        if origin := as_written(constraints.problem).origin:
             named = {id(item): item for item in items_of([wishes.soft, priorities])}
             self.parameters = list(filter(None, map(origin.parameters, named.values())))
         self.first_group = constraints.sides.size
@@ -127,7 +128,7 @@ class Movers:
             most[self.first_parameter :] = _joined([p.most - p.values for p in self.parameters])
         hard = self._select([] if wishes.hard is None else wishes.hard, "hard")
         hard[:count] |= constraints.of_binaries
-        if origin := constraints.problem._written.origin:
+        if origin := as_written(constraints.problem).origin:
             binaries = [j for j, fixed in origin.fixed.items() if fixed.is_binary]
             _, _, down, up = constraints.split(most[:count])
             down[binaries] = constraints.problem.lb[binaries]
@@ -242,7 +243,7 @@ class Movers:
 
     def _on_sides(self, parameter: Parameters) -> Matrix:
         problem, effects = self._constraints.problem, sp.csr_matrix(parameter.effects)
-        rows, n = problem._written.rows, problem.q.size
+        rows, n = as_written(problem).rows, problem.q.size
         assert rows is not None
         low, high = effects[: rows.count], effects[rows.count : 2 * rows.count]
         if (low[rows.equal] != high[rows.equal]).nnz:

@@ -21,7 +21,7 @@ from ...model.candidate import Candidate
 from ...model.deadline import Deadline
 from ...model.settings import Settings
 from ...model.written import Written
-from ...problem import Problem
+from ...problem import Problem, as_written
 from ...result import Result
 from .elastic import Elastic
 from .freedom import Freedom
@@ -54,7 +54,7 @@ class Priced(Elastic):
         source, n = constraints.problem, constraints.problem.q.size
         data = self._blocks(constraints, constraints.sides, [])
         data = data._replace(q=np.concatenate((source.q, self._slopes)))
-        written = Written(precision=source._written.precision)
+        written = Written(precision=as_written(source).precision)
         problem = self._problem(data, constraints.sides, constant=source.constant, _written=written)
         result = self._solving.solve(problem, deadline)
         if result.status not in ("optimal", "feasible") or result.x is None:

@@ -13,7 +13,7 @@ from ...linalg import matrices as mx
 from ...linalg.matrices import Vector
 from ...model.deadline import Deadline
 from ...model.settings import Settings
-from ...problem import Problem, copied, has_integers, to_check, with_row_multipliers
+from ...problem import Problem, as_written, copied, has_integers, to_check, with_row_multipliers
 from ...result import Result, Status
 from ..answers import Change, Mended, Setting
 from ..show import conflicts as display
@@ -87,7 +87,9 @@ def relaxation(mender: Mender, wishes: Wishes, deadline: Deadline) -> Relaxation
         with_row_multipliers(constraints.problem, result.certificate)
     cause = result.message.partition(";")[0].partition(". ")[0]
     if on_sides is None and result.status == Status.INFEASIBLE:
-        return Relaxation(constraints.problem._written.noted(result.message), None, result, np.inf)
+        return Relaxation(
+            as_written(constraints.problem).noted(result.message), None, result, np.inf
+        )
     mended = None if on_sides is None else copied(moved(constraints, on_sides))
     if mended is None or (point := _checked_point(mended, found, settings.tol)) is None:
         if result.status != Status.UNDECIDED:
@@ -106,11 +108,11 @@ def relaxation(mender: Mender, wishes: Wishes, deadline: Deadline) -> Relaxation
         mend.message = f"{display.subject(constraints.problem)} is feasible as it is"
     elif found.least:
         mend.message += f" ({found.least})"
-    elif constraints.problem._written.is_relaxed:
+    elif as_written(constraints.problem).is_relaxed:
         mend.message += ", for the continuous relaxation"
     if result.status == Status.UNDECIDED:
         mend.message += f", but {cause}: there is a checked point, and no optimum"
-    mend.message = mended._written.noted(mend.message)
+    mend.message = as_written(mended).noted(mend.message)
     return mend
 
 

@@ -15,7 +15,7 @@ from ...integer.session import session_for
 from ...linalg.matrices import Indices
 from ...model.deadline import Deadline
 from ...model.settings import Settings, count_or_none
-from ...problem import Problem
+from ...problem import Problem, as_written
 from ..answers import Clash
 from ..conflict.finding import Finder
 from ..show.conflicts import conflict_families, numbers_and_weights
@@ -120,7 +120,7 @@ def _choices(
 
 def _few_sources(constraints: Constraints, numbers: Indices) -> dict[str, Any]:
     """cvxpy's constraints are whole arrays with numbers for names, so each is a family."""
-    origin = constraints.problem._written.origin
+    origin = as_written(constraints.problem).origin
     members = constraints.members(numbers) if origin and origin.text else []
     if not any(is_only_a_number(member.name) for member in members):
         return {}

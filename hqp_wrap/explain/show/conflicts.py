@@ -8,7 +8,7 @@ import numpy as np
 
 from ...constraints import CONE, Constraints, Member
 from ...linalg.matrices import Indices, Mask, Vector
-from ...problem import Problem, has_integers
+from ...problem import Problem, as_written, has_integers
 from ..answers import Clash
 from .families import Family, families, is_only_a_number, titles
 from .inequalities import describe
@@ -25,7 +25,7 @@ _ROUND_OFF, _UNSEEN = 1e-13, 1e-9
 
 
 def subject(problem: Problem) -> str:
-    return "the continuous relaxation" if problem._written.is_relaxed else "the problem"
+    return "the continuous relaxation" if as_written(problem).is_relaxed else "the problem"
 
 
 def of_conflict(
@@ -38,7 +38,7 @@ def of_conflict(
         return [f"{found.status} ({found.message})"]
     constraints = Constraints(found._whole)
     numbers, weights = numbers_and_weights(constraints, found)
-    count, origin = len(found.members), found._whole._written.origin
+    count, origin = len(found.members), as_written(found._whole).origin
     if is_by_source := bool(origin and origin.text):
         count, body = _by_source(constraints, numbers, most, hint)
     else:
@@ -188,7 +188,7 @@ def _by_source(
     constraints: Constraints, numbers: Indices, most: int, hint: str
 ) -> tuple[int, list[Part]]:
     """Each of the tool's constraints once, as the tool prints it. What it added is left out."""
-    origin, found = constraints.problem._written.origin, dict[tuple[int, str], list[Member]]()
+    origin, found = as_written(constraints.problem).origin, dict[tuple[int, str], list[Member]]()
     assert origin is not None and origin.text is not None
     for member in constraints.members(numbers):
         if member.source is not None:

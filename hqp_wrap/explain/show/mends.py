@@ -5,6 +5,7 @@ from math import floor, log10
 import numpy as np
 
 from ...constraints import Constraints
+from ...problem import as_written
 from ..answers import Change, Mended
 from .conflicts import NOUNS, shortened, size_of
 from .families import Family, families, is_only_a_number
@@ -92,7 +93,7 @@ def mover_lines(mend: Mended) -> list[tuple[str, str]]:
 def change_line(constraints: Constraints, change: Change) -> tuple[str, str]:
     label, _ = describe(constraints, number := constraints.number(change))
     if number < constraints.first_bound and is_only_a_number(change.name):
-        left, origin = left_side(constraints, number), constraints.problem._written.origin
+        left, origin = left_side(constraints, number), as_written(constraints.problem).origin
         if origin and origin.text and "auxiliary" in left and change.source is not None:
             left = shortened(origin.text(change.source), _LONGEST_SOURCE)
         label += f" ({left})"
