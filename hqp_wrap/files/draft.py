@@ -124,7 +124,7 @@ class Draft:
         C = self.entries.matrix((self.l.size, len(self.names)))
         cones = self._cones(C)
         for line, kind, name in () if may_set_aside else sorted(self.unread):
-            fail(line, f"the {kind} {name} is not supported; only `conflict` can set it aside")
+            fail(line, f"{kind}s are not supported, and {name} is one; a conflict can set it aside")
         values, lines = self.entries.values, self.entries.lines
         tiny = np.flatnonzero((np.abs(values) <= _TINY) & (values != 0))
         note(

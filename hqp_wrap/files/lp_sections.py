@@ -17,7 +17,7 @@ SET_ASIDE = SOS, GENERAL_CONSTRAINTS, PIECEWISE, PIECEWISE_OBJECTIVE = (
     "special ordered set",
     "general constraint",
     "piecewise-linear constraint",
-    "piecewise-linear objective of",
+    "piecewise-linear cost",
 )
 _KEYWORDS = {
     tuple(spelling.replace("-", " ").split()): section
@@ -39,6 +39,7 @@ _KEYWORDS = {
     }.items()
     for spelling in spellings.split(",")
 }
+_SOS_TYPES = ("S1", "S2")
 _FIRST_WORDS = {keyword[0] for keyword in _KEYWORDS}
 
 
@@ -85,24 +86,30 @@ def sections(
 def entries(kind: str, tokens: Tokens, spellings: list[str]) -> Iterator[tuple[int, str, str]]:
     """The line, the kind and the name of each thing in a section that is set aside."""
     starts = np.flatnonzero(tokens.lines != shifted(tokens.lines, -1))
+    count = 0
     for start, end in pairwise([*starts.tolist(), tokens.lines.size]):
         words, line = (
             [spellings[k] for k in tokens.ids[start:end].tolist()],
             tokens.lines.item(start),
         )
         is_named = tokens.kinds[start] == LABEL
-        name = words[0].rstrip(":") if is_named else f"of line {line}"
+        name = words[0].rstrip(":") if is_named else f"number {count + 1}"
+        what = kind
         if kind == SOS:
             types = [
-                k for k, word in enumerate(words[:2]) if word.upper().rstrip(":") in ("S1", "S2")
+                k for k, word in enumerate(words[:2]) if word.upper().rstrip(":") in _SOS_TYPES
             ]
-            if types or not start:
-                yield line, kind, f"of line {line}" if types == [0] else name
+            opens, name = bool(types), f"number {count + 1}" if types == [0] else name
         elif kind == GENERAL_CONSTRAINTS and "=" in words[:-1]:
-            construct = words[words.index("=") + 1].partition("(")[0].rstrip(":")
-            yield line, f"{construct} constraint", name
-        elif is_named or not start:
-            yield line, kind, name
+            opens, what = (
+                True,
+                f"{words[words.index('=') + 1].partition('(')[0].rstrip(':')} constraint",
+            )
+        else:
+            opens = is_named
+        if opens or not start:
+            count += 1
+            yield line, what, name
 
 
 def _is_variable(tokens: Tokens, k: int, start: int, following: str) -> bool:

@@ -270,7 +270,7 @@ class _Reader:
             if row < 0 and (row != _OBJECTIVE or section.name == "QCMATRIX"):
                 fail(section.line, f"{quoted(name)} is not a constraint's row")
             if row >= 0 and section.name != "QCMATRIX":  # solvers differ on its factor of ½
-                draft.set_aside_row(row, section.line, f"{section.name} of the row")
+                draft.set_aside_row(row, section.line, f"{section.name} row")
                 return
         self._expect(starts, (counts == 3) | (counts == 5), "expected two columns and a number")
         line_of = np.repeat(np.arange(starts.size), 1 + (counts == 5))

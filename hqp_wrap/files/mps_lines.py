@@ -22,12 +22,12 @@ SENSES = {
     "MINIMISE": False,
 }
 SET_ASIDE = {
-    "CSECTION": "cone",
+    "CSECTION": "CSECTION cone",
     "SOS": "special ordered set",
     "SETS": "special ordered set",
     "NLCONS": "nonlinear constraint",
     "GENCONS": "general constraint",
-    "PWLOBJ": "piecewise-linear objective of",
+    "PWLOBJ": "piecewise-linear cost",
     "PWLNAM": "piecewise-linear constraint",
     "PWLCON": "piecewise-linear constraint",
 }
@@ -138,10 +138,12 @@ def entries(section: Section, words: Words) -> Iterator[tuple[int, str, str]]:
             if fields[1:2] in (["E"], ["L"], ["G"]):
                 found[str(line)] = line, kind, fields[0]
         elif fields[0].upper() in _CONSTRUCTS or not found:
-            names = [field for field in fields[1:] if field.upper() != "SOS"] or [f"of line {line}"]
+            names = [field for field in fields[1:] if field.upper() != "SOS"] or [
+                f"number {len(found) + 1}"
+            ]
             is_general = section.name == "GENCONS"
             what, name = (f"{fields[0]} constraint", names[-1]) if is_general else (kind, names[0])
-            found[str(line)] = line, what, name
+            found[str(line)] = line if found else section.line, what, name
     yield from found.values()
 
 

@@ -32,7 +32,7 @@ FILES = [
     (MPS, "SOS\n S1 SOS pair 1\n    x 1\n    y 2\n", "special ordered set pair"),
     (MPS, " LO b x 40\n SC b x 100\n", "semi-continuous variable x"),
     (MPS, "GENCONS\n MAX top\n    y\n    x\n    3\n", "MAX constraint top"),
-    (MPS, "CSECTION k 0.0 QUAD\n x\n y\n", "cone k"),
+    (MPS, "CSECTION k 0.0 QUAD\n x\n y\n", "CSECTION cone k"),
 ]
 
 
@@ -46,7 +46,9 @@ def test_in_a_file(write, capsys, text, more, name):
     path = write("open", text.format(5, more))
     assert conflict(path).status == "undecided"
     for function in (solve, relax):
-        with pytest.raises(ProblemError, match=rf"line \d+: the {name}"):
+        with pytest.raises(
+            ProblemError, match=r"line \d+: {}s are .* {} is".format(*name.rsplit(" ", 1))
+        ):
             function(path)
 
 

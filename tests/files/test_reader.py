@@ -67,8 +67,8 @@ def test_ranges_free_format_and_names_with_spaces(write):
         (MPS.replace("3.0", "3,5"), "3,5"),
         (MPS.replace("total", "to al").replace("3.0", "3,5"), "line 14: '3,5' is not a number"),
         (MPS.replace("G  order", "G  total"), "same name"),
-        (MPS.replace("ENDATA", "QCMATRIX total\n x x 1\nENDATA"), "quadratic constraint total"),
-        (LP.replace("x - y", "[ x^2 ] - y"), "quadratic constraint order"),
+        (MPS.replace("ENDATA", "QCMATRIX total\n x x 1\nENDATA"), "quadratic constraints"),
+        (LP.replace("x - y", "[ x^2 ] - y"), "quadratic constraints"),
         (MPS.replace(" UP", " SC"), "semi-continuous"),
     ],
 )

@@ -149,10 +149,12 @@ class Elastic:
             self._unit = unit
         data = self._blocks(constraints, sides, budgets)
 
+        is_thin = self._norm == 1 and not self.is_too_large_for_simplex  # it has huge multipliers
+
         def solved(tie_break: float) -> tuple[Result, Vector | None]:
             q = self._padded(self._costs * (1 + tie_break * self._ties) / unit)
             problem = self._problem(data._replace(q=q) if self._norm == 1 else data, sides)
-            result = self._solving.solve(problem, deadline, thin=not self.is_too_large_for_simplex)
+            result = self._solving.solve(problem, deadline, thin=is_thin)
             if result.status not in (Status.OPTIMAL, Status.FEASIBLE) or result.x is None:
                 return result, None
             return result, self._signs * result.x[self._used.size : -1]
