@@ -45,7 +45,7 @@ def test_the_ways_to_write_one(write, row, best):
     ],
 )
 def test_what_is_not_convex_is_refused_by_name(write, row):
-    with pytest.raises(ProblemError, match="line 4: non-convex quadratic constraints .* bent"):
+    with pytest.raises(ProblemError, match=r"line 4: non-convex quadratic constraints .* bent"):
         read(write("m.lp", LP.format(f"bent: {row}")))
 
 
