@@ -13,6 +13,7 @@ import numpy as np
 from ...constraints import CONE, Constraints
 from ...engine.session import Session
 from ...engine.subsystem import Subsystem, findings_of, neighbourhood
+from ...linalg import fill
 from ...linalg import matrices as mx
 from ...linalg.matrices import Mask, Vector
 from ...model.deadline import Deadline
@@ -168,6 +169,8 @@ class Mender:
         if freedom.norm == 2 or freedom.links is not None or freedom.levels[1:]:
             return None
         constraints, used = self._constraints, np.flatnonzero(weights)
+        if not fill.is_long_chain(constraints.problem.A, constraints.problem.G):
+            return None  # elsewhere a failed try costs more than the elastic problem
         gains = np.abs(weights) / freedom.prices * freedom.levels[0]
         k = np.flatnonzero(gains >= gains.max() * (1 - _MET)).item(-1)  # bounds come last
         moves = np.zeros(weights.size)
