@@ -152,3 +152,15 @@ def test_a_long_ramp_is_explained_and_mended():
     found = hqp_wrap.conflict(problem)
     assert found.irreducible and len(found.members) == 5002
     assert hqp_wrap.relax(problem).distance == pytest.approx(1)
+
+
+@pytest.mark.parametrize("backend", [name for name in registry.TABLE if registry.is_usable(name)])
+@pytest.mark.parametrize("method", [("direct", "hqp"), ("hqp", "direct")])
+def test_later_steps_leave_earlier_results_alone(backend, method):
+    problem = Problem(np.eye(2), [0, 0], [[-1, -1]], [-1], [[1, -1]], [0])
+    solver, results = hqp_wrap.Solver(problem, backend=backend, method=method), []
+    for k in range(1, 5):
+        solver.update(h=np.array([-2.0 * k]))
+        results.append(solver.solve())
+    for k, result in enumerate(results, 1):
+        assert np.append(result.x, result.z) == pytest.approx([k, k, k], rel=1e-6)

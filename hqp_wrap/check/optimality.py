@@ -48,8 +48,8 @@ class Measured(NamedTuple):
 def solution(data: Data, convex: Convexity, point: Point, tol: float) -> Measured:
     """x is first put inside its bounds, and multipliers of the wrong sign are dropped."""
     (x, y, z, z_box), firm = point, firm_tol(tol)
-    if data.bounds.exist:
-        x = np.minimum(np.maximum(x, data.lb), data.ub)
+    # Either way it is a copy, which no solver's next step can overwrite.
+    x = np.minimum(np.maximum(x, data.lb), data.ub) if data.bounds.exist else x.copy()
     weights, z_box = data.weights(y, z), data.bounds.allowed(z_box)
     point = Point(x, weights[: y.size], weights[y.size :], z_box)
     x_sizes, Px = np.abs(x), data.P.dot(x)
