@@ -63,7 +63,7 @@ def explain(arguments: Namespace) -> int:
         print(f"\nWrote {arguments.write}" if found.problem else "No conflict was written.")
     if arguments.report:
         page = report.page(
-            problem, found, explanation.conflicts, explanation.ways, dict(explanation.mends)
+            problem, found, explanation.conflicts, dict(explanation.mends), explanation.ways
         )
         write_whole(arguments.report, page)
         _say(f"Wrote {arguments.report}", arguments)

@@ -35,8 +35,8 @@ def page(
     problem: Problem,
     verdict: Clash,
     found: Sequence[Clash],
-    ways: Sequence[Mended],
     mends: dict[str, Mended],
+    ways: Sequence[Mended] = (),
 ) -> str:
     import jinja2
 
