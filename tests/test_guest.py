@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_info
 import hqp_wrap
 from hqp_wrap import Problem, ProblemError
 from hqp_wrap.backends import registry
+from hqp_wrap.backends.silence import silently
 from hqp_wrap.batch.generated import ramp
 from hqp_wrap.files import npz
 
@@ -108,6 +109,17 @@ def test_the_users_highs_works_before_and_after_ours_and_in_a_child(threads):
     subprocess.run(
         [sys.executable, "-c", HIGHS_AROUND_OURS.format(threads=threads)], check=True, timeout=120
     )
+
+
+def test_ctrl_c_at_any_line_of_the_muting():
+    before = state()
+    for after in range(120):
+        interrupted(lambda: silently(int), after)
+        assert state() == before
+    other = threading.Thread(target=silently, args=(int,), daemon=True)
+    other.start()
+    other.join(60)
+    assert not other.is_alive()
 
 
 def test_a_host_program_is_not_started_as_a_worker(write, monkeypatch, tmp_path):

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 _STREAMS = {"stdout": 1, "stderr": 2}
-_lock = threading.Lock()
+_lock = threading.RLock()  # it knows its owner
 _muted: dict["_Mute", int] = {}  # with its thread
 _saved: list[io.FileIO] = []  # copies of the standard descriptors, while they are redirected
 
@@ -57,6 +57,8 @@ class _Mute:
     def end(self) -> None:
         if self._has_ended:
             return
+        with suppress(RuntimeError):  # Ctrl-C may have landed just before it was released
+            _lock.release()
         with suppress(ValueError):
             self._filters.remove(("ignore", self, Warning, None, 0))
         with _lock:

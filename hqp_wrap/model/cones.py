@@ -77,7 +77,10 @@ class Cone:
                 raise ProblemError("Q is not convex")
         except ProblemError as error:
             raise ProblemError(f"{_called(name)}: {error}") from error
-        cone, upper = cls(L, None, 0.0 - a, limit, name), sp.triu(Q, format="csr").tocoo()
+        cone, upper = (
+            cls(L, None, 0.0 - a, limit, name),
+            sp.triu(sp.coo_matrix(Q), format="csr").tocoo(),
+        )
         values, used = upper.data * (1 + (upper.row != upper.col)), np.flatnonzero(a)
         form = Form(upper.row, upper.col, values, used, a[used], limit)
         vars(cone).update(is_squared=True, _form=form)
