@@ -1,12 +1,13 @@
 """IPOPT through cyipopt, with exact sparse derivatives, Mehrotra's algorithm off or on."""
 
+from functools import partial
 from typing import Any
 
 import cyipopt
 import numpy as np
 
 from ..linalg import matrices as mx
-from ..linalg.matrices import Indices, Vector
+from ..linalg.matrices import Vector
 from ..model.blocks import Blocks
 from ..model.deadline import Deadline
 from .conversions import sparse_rows, triangle, two_sided
@@ -30,6 +31,9 @@ class _Callbacks:
         self._hessian = mx.triplets(triangle(problem.P, upper=False))
         if not self._hessian[2].size:  # cyipopt takes an empty structure for a dense one
             self._hessian = (np.zeros(1, np.intp), np.zeros(1, np.intp), np.zeros(1))
+        # Ctrl-C in these two would crash IPOPT, so they run no Python code.
+        self.jacobianstructure = partial(tuple, self._jacobian[:2])
+        self.hessianstructure = partial(tuple, self._hessian[:2])
         self._deadline, self._request = Deadline(request.time_limit), request
         self._equalities = problem.b.size
         self.nlp: Any = None
@@ -46,14 +50,8 @@ class _Callbacks:
     def constraints(self, x: Vector) -> Vector:
         return self._rows @ x
 
-    def jacobianstructure(self) -> tuple[Indices, Indices]:
-        return self._jacobian[:2]
-
     def jacobian(self, x: Vector) -> Vector:
         return self._jacobian[2]
-
-    def hessianstructure(self) -> tuple[Indices, Indices]:
-        return self._hessian[:2]
 
     def hessian(self, x: Vector, multipliers: Vector, factor: float) -> Vector:
         return factor * self._hessian[2]
