@@ -10,9 +10,9 @@ demo: .venv-demo/.installed
 test: $(VENV)/.installed
 	$(VENV)/bin/python -m pytest -q -n 2
 
-# The tests that raise Ctrl-C inside IPOPT are left to `test`: with this build they can hang.
+# The threads of this build spin while they wait, and crawl on a busy machine.
 test-ipopt: .venv-conda/.installed
-	.venv-conda/bin/python -m pytest -q -k "ipopt or section" --ignore=tests/test_guest.py
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-conda/bin/python -m pytest -q -k "ipopt or section"
 
 # Every dependency at its lower bound, with the last patch where the bound names none.
 # cvxpy needs a later NumPy and SciPy, so it goes second.
