@@ -6,17 +6,18 @@ from typing import Any
 from .adapters import as_problem, converted, is_model
 from .adapters.asking import confirmed, expressions_of
 from .backends import Backend
+from .deadline import Deadline
+from .dispatch import session_for
 from .engine.hqp import HQP
 from .errors import ProblemError
-from .explain.mend.freedom import Wishes
-from .explain.mend.mending import Mender
-from .explain.mend.relaxation import Relaxation, mender_for, relaxation
-from .integer.session import session_for
 from .model.cones import Cone, Cones
-from .model.deadline import Deadline
-from .model.settings import METHODS, TOL, Settings
 from .problem import Problem, as_written, changed, continuous, snapshot
+from .relaxation.answer import Relaxation
+from .relaxation.choosing import RelaxOptions
+from .relaxation.mender import Mender
+from .relaxation.relaxing import relaxation
 from .result import Result
+from .settings import METHODS, TOL, Settings
 
 
 def solve(
@@ -148,9 +149,9 @@ class Solver:
         """
         settings = self._session.settings if time_limit is None else Settings(time_limit=time_limit)
         deadline = Deadline(settings.time_limit)
-        self._mender = self._mender or mender_for(self._session)
-        wishes = Wishes(soft, weights, norm, priorities, hard, groups, scale, penalty)
-        return relaxation(self._mender, wishes, deadline)
+        self._mender = self._mender or Mender(self._session)
+        options = RelaxOptions(soft, weights, norm, priorities, hard, groups, scale, penalty)
+        return relaxation(self._mender, options, deadline)
 
 
 def homogenize(

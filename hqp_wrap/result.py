@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .causes import Cause, Reason
 from .check import Point, Residuals, Tree
 from .errors import ProblemError
 from .linalg.matrices import Vector
@@ -95,6 +96,7 @@ class Result:
     bound: float | None = None
     tree: Tree | None = None
     z_cone: Vector | None = None
+    _reason: Reason | None = None  # the parts of the message, if the search did not finish
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Version 0.1 said in the message whether a verdict is firm."""
@@ -129,3 +131,29 @@ class Result:
                 f"{self.iterations} iterations, {milliseconds:.1f} ms"
             )
         return "\n".join(lines)
+
+
+def undecided(cause: str, attempts: Sequence[Attempt] = ()) -> Result:
+    """A result that has nothing to show but why it has no verdict."""
+    return with_reason(Result(Status.UNDECIDED, attempts=list(attempts)), Reason(cause))
+
+
+def with_reason(result: Result, reason: Reason) -> Result:
+    """The same result, which now says this of why its search did not finish."""
+    result._reason = reason
+    result.message = reason.message
+    return result
+
+
+def reason_of(result: Result) -> Reason:
+    """Why the search for this result did not finish."""
+    return result._reason or Reason(Cause.NO_PROOF)
+
+
+def stopped(so_far: Result | None, cause: str) -> Result:
+    """What a search had found when it was stopped from outside, for this cause."""
+    if so_far is None:
+        return undecided(cause)
+    if so_far._reason is None:
+        return so_far
+    return with_reason(so_far, so_far._reason._replace(cause=cause))

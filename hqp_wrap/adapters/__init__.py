@@ -5,11 +5,12 @@ Each adapter lists what it understands. Anything else is named in an error or a 
 
 import os
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
+from ..deadline import Deadline
 from ..errors import ProblemError
 from ..files.reader import read_with
-from ..model.deadline import Deadline
 from ..problem import BLOCKS, Problem, relaxed, snapshot
 from ..stopping.factoring import factoriser
 
@@ -52,7 +53,7 @@ def as_problem(model: Any, *, relax_integers: bool = False, at: Any = None) -> P
     if at is not None:
         if tool_of(model) != "casadi":
             raise ProblemError(f"at is for a CasADi Opti, not for a {type(model).__name__}")
-        problem: Problem = import_module(f"{__package__}.from_casadi").convert(model, at=at)
+        problem: Problem = adapter("casadi").convert(model, at=at)
     else:
         problem = converted(model)
     return relaxed(problem) if relax_integers else problem
@@ -84,8 +85,13 @@ def as_constraints(model: Any, deadline: Deadline | None = None) -> Problem:
     return _from_tool(tool, model, True, deadline)
 
 
+def adapter(tool: str) -> ModuleType:
+    """The module with the tool's `convert` and `write`. Importing it imports the tool."""
+    return import_module(f"{__package__}.{tool}")
+
+
 def _from_tool(tool: str, model: Any, linear_part: bool, deadline: Deadline | None) -> Problem:
-    convert = import_module(f"{__package__}.from_{tool}").convert
+    convert = adapter(tool).convert
     # Only Pyomo has quadratic rows that are ours to factor.
     keywords = {"deadline": deadline} if tool == "pyomo" else {}
     problem: Problem = convert(model, linear_part, **keywords)

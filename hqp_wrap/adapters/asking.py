@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import check
 from ..backends.silence import silently
+from ..causes import Cause, Reason
 from ..check.agreement import OBJECTIVE, Accuracy, Claim, Objection, objection, objection_to_ray
 from ..check.tolerances import CANCELLED
 from ..constraints import Constraints
@@ -17,7 +18,7 @@ from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
 from ..model.origin import Expressions
 from ..problem import Problem, as_written, restated
-from ..result import Result, Status
+from ..result import Result, Status, with_reason
 
 _WITH_A_POINT = (Status.OPTIMAL, Status.FEASIBLE, Status.UNBOUNDED)
 
@@ -34,8 +35,9 @@ def confirmed(problem: Problem, result: Result, tol: float) -> Result:
     reason = rejection(problem, result, tol)
     if not reason:
         return _with_tools_value(problem, result, tol)
-    message = f"no answer was proved: {reason}. It passed only on the model as it was converted"
-    return replace(result, status=Status.UNDECIDED, message=message, firm=False, ray=None)
+    cause = f"{Cause.NO_PROOF}: {reason}. It passed only on the model as it was converted"
+    withdrawn = replace(result, status=Status.UNDECIDED, firm=False, ray=None)
+    return with_reason(withdrawn, Reason(cause))
 
 
 def rejection(problem: Problem, result: Result, tol: float, moved: Moved | None = None) -> str:

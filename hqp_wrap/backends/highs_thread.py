@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextvars import copy_context
 from typing import Any, TypeVar
 
-from ..model.deadline import Deadline
+from ..deadline import Deadline
 
 T = TypeVar("T")
 _inside = threading.local()

@@ -6,10 +6,10 @@ from typing import Any
 import cyipopt
 import numpy as np
 
+from ..deadline import Deadline
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
 from ..model.blocks import Blocks
-from ..model.deadline import Deadline
 from .conversions import sparse_rows, triangle, two_sided
 from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, STOPPED, UNBOUNDED, Answer, Request
 

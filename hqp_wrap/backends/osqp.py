@@ -8,9 +8,9 @@ import numpy as np
 import osqp
 from osqp.interface import OSQP as BareOsqp  # a program may have put our drop-in in osqp.OSQP
 
+from ..deadline import Deadline
 from ..linalg import matrices as mx
 from ..model.blocks import Blocks
-from ..model.deadline import Deadline
 from .osqp_layout import Layout
 from .protocol import FAILED, INFEASIBLE, LIMIT, SOLVED, UNBOUNDED, Answer, Request
 from .silence import silently

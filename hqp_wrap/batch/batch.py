@@ -5,9 +5,9 @@ from typing import Any
 
 from ..api import solve
 from ..errors import ProblemError
-from ..model.settings import Settings
 from ..problem import Problem
 from ..result import Result
+from ..settings import Settings
 
 
 def solve_many(problems: Iterable[Problem], executor: Any = None, **settings: Any) -> list[Result]:

@@ -13,7 +13,7 @@ from ..backends import Backend, registry
 from ..backends.protocol import name_of
 from ..errors import ProblemError
 from ..files import MAX_BYTES
-from ..model.settings import TOL, Settings, method_names, positive
+from ..settings import TOL, Settings, method_names, positive
 
 if TYPE_CHECKING:
     from .run import Row, Run

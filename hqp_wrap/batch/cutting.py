@@ -12,8 +12,8 @@ import numpy as np
 
 from ..errors import ProblemError, ReadWarning
 from ..files.writers import write_model
-from ..model.settings import positive
 from ..result import Status
+from ..settings import positive
 from ..stopping.worker import Send
 from . import twins
 from .run import Row, Run

@@ -15,8 +15,8 @@ from typing import Any
 import threadpoolctl
 
 from ..api import solve
+from ..deadline import Deadline
 from ..errors import ProblemError, optional_import
-from ..model.deadline import Deadline
 from ..stopping.supervisor import GRACE
 from ..stopping.worker import NoStart, Send, Worker
 from .generated import cart_mpc

@@ -12,17 +12,17 @@ import numpy as np
 
 from ..backends.protocol import Backend, name_of
 from ..backends.runner import Runner
+from ..causes import Cause
 from ..constraints import Constraints
+from ..deadline import Deadline
 from ..engine.session import Session
 from ..errors import ProblemError, ReadWarning
 from ..files.answers import plain
 from ..model.blocks import Blocks
-from ..model.deadline import Deadline
-from ..model.settings import Settings
 from ..problem import Problem
-from ..result import Result, Status
+from ..result import Result, Status, undecided
+from ..settings import Settings
 from ..stopping.overrun import may_overrun
-from ..stopping.supervisor import OUT_OF_TIME
 from ..stopping.worker import Send
 from .sources import Source
 
@@ -83,7 +83,7 @@ class Run:
             return self.row(seconds=seconds, message=message, **_cells(problem, result))
 
         start, settings = perf_counter(), Settings(self.backend, self.method, **self.solving)
-        keep(row_of(Result(Status.UNDECIDED, OUT_OF_TIME)))
+        keep(row_of(undecided(Cause.TIME_LIMIT)))
         start, deadline = perf_counter(), Deadline(settings.time_limit)
         # Handing a row over takes time, which a quick run would feel.
         is_risky = may_overrun(Blocks.of(problem), settings, deadline)

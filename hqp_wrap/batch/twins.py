@@ -11,17 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..api import solve
+from ..candidate import Candidate
 from ..check import Units
+from ..deadline import Deadline
 from ..engine.findings import Findings
 from ..engine.prepared import Prepared
-from ..explain.verification import verify
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
 from ..model.blocks import Blocks
-from ..model.candidate import Candidate
-from ..model.deadline import Deadline
 from ..problem import Problem, as_written, changed, rewritten
 from ..result import Certificate, Point, Result, Status
+from ..verification.verifying import verify
 
 ROW_NAME = "cut"
 _CANCELLED = 1e-9  # a sum this small beside its terms is taken for zero

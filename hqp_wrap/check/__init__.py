@@ -10,17 +10,20 @@ integer point and its bound. `units` is the second yardstick, and `stated` is fo
 outside. `cones` says how the last rows of G can stand for cones. `restating` puts quadratic limits
 in the form in which they are judged, and `quadratics` keeps our factor of Q out of the proofs.
 `agreement` asks a modelling tool's own expressions about an answer that has passed the rest.
+`conflicts` grants "irreducible" and holds a proof to its members, and `mends` grants a mend.
 
 A check that fails raises Refuted, or says so in what it returns. NaN fails every one.
 NumPy's warnings are the caller's to mute.
 """
 
 from .cones import Cones
+from .conflicts import Irreducibility, tree_within_members, within_members
 from .curvature import EVERYWHERE, Convexity, convex_quadratic, convexity, square_root
 from .data import Data, Point, Refuted
 from .farkas import Farkas, certificate, exact_certificate, ray
 from .integers import gap_allowed, integer_bound, integer_point
-from .optimality import Measured, Residuals, solution
+from .mends import any_point, stated_changes
+from .optimality import Measured, Residuals, is_below_bound, solution
 from .quadratics import Terms, least_value
 from .restating import Conic, Restated
 from .stated import (
@@ -41,6 +44,7 @@ __all__ = [
     "Convexity",
     "Data",
     "Farkas",
+    "Irreducibility",
     "Measured",
     "Point",
     "Refuted",
@@ -49,6 +53,7 @@ __all__ = [
     "Terms",
     "Tree",
     "Units",
+    "any_point",
     "certificate",
     "convex_quadratic",
     "convexity",
@@ -58,13 +63,17 @@ __all__ = [
     "gap_allowed",
     "integer_bound",
     "integer_point",
+    "is_below_bound",
     "least_value",
     "ray",
     "solution",
     "square_root",
     "stated_certificate",
+    "stated_changes",
     "stated_multipliers",
     "stated_objective",
     "stated_solution",
     "tree",
+    "tree_within_members",
+    "within_members",
 ]

@@ -104,6 +104,16 @@ def solution(data: Data, convex: Convexity, point: Point, tol: float) -> Measure
     )
 
 
+def is_below_bound(point: Measured, witness: Measured, tol: float) -> bool:
+    """Whether the point's objective is below the lower bound that the witness's multipliers prove.
+
+    The point then gains that much by violating constraints, and is refuted as a solution. The
+    bound is first lowered by what the witness's own error in stationarity amounts to at the point.
+    """
+    bound = witness.lower_bound - witness.stationarity.dot(np.abs(point.point.x))
+    return bool(bound - point.value > 2 * tol * point.scale)
+
+
 def _is_running_off(data: Data, x_sizes: Vector, slack: float, scale: float, tol: float) -> bool:
     """Whether the gradient's error amounts to a real part of the objective, at this x.
 

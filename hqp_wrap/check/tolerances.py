@@ -50,6 +50,10 @@ AGREEMENT = 10.0
 # A ray is tried in those expressions at this many times the size of its starting point.
 FAR_ALONG_RAY = 1e9
 
+# Rows count as independent if sides with no pattern can be met to this share of each row's size.
+# Dependent ones miss such sides by about that size.
+SOLVABLE = 1e-7
+
 # P is convex if moving its entries by this much, relatively, can make it so.
 CONVEX = 1e-9
 

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 from .._version import __version__
 from ..batch.comparison import MEMORY_LIMIT, TIME_LIMIT
 from ..files import MAX_BYTES
-from ..model.settings import FORMS, TOL
+from ..settings import FORMS, TOL
 
 _EXIT_CODES = (
     "Exit codes: 0 optimal or feasible, 2 bad input, 3 infeasible, 4 unbounded, 5 undecided."

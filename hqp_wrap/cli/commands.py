@@ -9,20 +9,20 @@ from typing import Any
 import hqp_wrap
 
 from ..backends import registry
-from ..engine.session import Session, stopped
+from ..causes import Cause
+from ..deadline import Deadline
+from ..dispatch import session_for
+from ..display import report
+from ..engine.session import Session
 from ..errors import ProblemError
-from ..explain.show import report
 from ..files import answers, writers
 from ..files.atomic import write_whole
 from ..files.reader import read_with
-from ..integer.session import session_for
-from ..model.deadline import Deadline
 from ..model.roots import Factoriser, root_as_in_0_3, root_of
-from ..model.settings import METHODS, Settings
 from ..problem import Problem, has_integers
-from ..result import Result, Status
+from ..result import Result, Status, stopped, undecided
+from ..settings import METHODS, Settings
 from ..stopping.factoring import factoriser
-from ..stopping.supervisor import OUT_OF_TIME
 from . import output
 from .comparison import print_comparison
 from .explanation import Explanation
@@ -73,7 +73,7 @@ def explain(arguments: Namespace) -> int:
     if arguments.proof:
         _write_proof(problem, found, arguments)
     if arguments.json:
-        output.print_json(explanation.to_json() | {"warnings": notes})
+        output.print_json(explanation.to_json() | {"warnings": notes + explanation.warnings})
     if explanation.interrupted:
         raise KeyboardInterrupt
     return EXIT_CODES[found.status]
@@ -152,7 +152,7 @@ def _watched(session: Session, deadline: Deadline) -> tuple[Result, bool]:
     """The result, and whether Ctrl-C cut it short. An integer search has something to keep."""
     if not has_integers(session.problem):
         return session.solve(deadline), False
-    progress, latest = output.Progress(), [Result(Status.UNDECIDED, OUT_OF_TIME)]
+    progress, latest = output.ProgressLine(), [undecided(Cause.INTERRUPTED)]
 
     def watch(so_far: Result) -> None:
         latest[0] = so_far
@@ -163,7 +163,7 @@ def _watched(session: Session, deadline: Deadline) -> tuple[Result, bool]:
     try:
         return session.solve(deadline, watch), False
     except KeyboardInterrupt:
-        return stopped(latest[0], "the search was interrupted"), True
+        return stopped(latest[0], Cause.INTERRUPTED), True
     finally:
         progress.show("")
 

@@ -5,27 +5,30 @@ from argparse import Namespace
 from itertools import islice
 from typing import Any
 
+from ..causes import Cause
 from ..constraints import Constraints
+from ..deadline import Deadline
+from ..dispatch import session_for
+from ..display import conflicts as display
+from ..display import tables
+from ..display.mends import LEAST, of_mend, of_way, visible_changes
 from ..engine.nonconvexity import examined
 from ..errors import ProblemError
-from ..explain.conflict.finding import Conflict, Finder
-from ..explain.conflict.shrinking import Proved
-from ..explain.mend.freedom import RELATIVE, Movers, Wishes
-from ..explain.mend.mending import Mender
-from ..explain.mend.relaxation import Relaxation, mender_for, relaxation
-from ..explain.mend.ways import knowing, ways
-from ..explain.show import conflicts as display
-from ..explain.show import tables
-from ..explain.show.mends import LEAST, of_mend, of_way, visible_changes
-from ..integer.session import session_for
-from ..integer.shrinking import Core
+from ..iis.answer import Conflict
+from ..iis.finding import Finder
 from ..linalg import matrices as mx
-from ..model.deadline import Deadline
-from ..model.settings import Settings
+from ..oracle.deletion import Progress
 from ..problem import Problem, as_written, changed, has_integers
+from ..relaxation.answer import Relaxation
+from ..relaxation.choosing import RELATIVE, RelaxOptions, SlackChoice
+from ..relaxation.mender import Mender
+from ..relaxation.relaxing import relaxation
+from ..relaxation.ways import knowing, ways
 from ..result import Result, Status
+from ..selection import selected
+from ..settings import Settings
 from .explanation_json import conflict_to_json, mend_to_json
-from .output import Progress, print_parts
+from .output import ProgressLine, print_parts
 
 FORMAT, VERSION, CONE_VERSION = "hqp-wrap explanation", 1, 2
 KEEPING_SIGNS = "Smallest mend that takes no variable across zero"
@@ -38,13 +41,14 @@ _HINT = "--all or --report lists them"
 class Explanation:
     def __init__(self, problem: Problem, arguments: Namespace, settings: Settings) -> None:
         self._problem, self._arguments, self._settings = problem, arguments, settings
-        self._constraints, self._progress = Constraints(problem), Progress()
-        self._wishes = _wishes(self._constraints, arguments)
+        self._constraints, self._progress = Constraints(problem), ProgressLine()
+        self._options = _options(self._constraints, arguments)
         self._most = sys.maxsize if arguments.all else tables.MOST_LINES
         self.conflicts: list[Conflict] = []
         self.ways: list[Relaxation] = []
         self.mends: dict[str, Relaxation] = {}
         self.ending: Conflict | None = None  # what the search said after the last conflict
+        self.warnings: list[str] = []
         self.interrupted = self._is_announced = False
 
     @property
@@ -72,7 +76,7 @@ class Explanation:
                 )
         except KeyboardInterrupt:
             self.interrupted = True
-            if unfinished := finder.so_far("the search was interrupted"):
+            if unfinished := finder.so_far(Cause.INTERRUPTED):
                 self._add(unfinished)
         finally:
             self._progress.show("")
@@ -93,13 +97,17 @@ class Explanation:
             "mend_keeping_signs": mend_to_json(constraints, self.mends.get(KEEPING_SIGNS)),
         }
 
-    def _on_progress(self, proved: Proved | Core) -> None:
-        if not self._is_announced and (isinstance(proved, Proved) or proved.tree is not None):
+    def _on_progress(self, progress: Progress) -> None:
+        if not self._is_announced and progress.core.is_proved:
             self._is_announced = True
             self._say(f"{self._problem.name}: infeasible")
-        self._progress.show(
-            f"{proved.numbers.size} members, {len(proved.needed)} shown to be needed"
-        )
+        members = progress.needed + progress.unsure
+        self._progress.show(f"{members} members, {progress.needed} shown to be needed")
+
+    def _warn(self, note: str) -> None:
+        self.warnings.append(note)
+        self._progress.show("")
+        print(f"hqp: warning: {note}", file=sys.stderr)
 
     def _add(self, found: Conflict) -> None:
         if found.problem is not None:
@@ -124,28 +132,29 @@ class Explanation:
         if self._problem.cones and has_integers(self._problem):
             self._say("", "No mend is offered for cones with integers; try --relax-integers.")
             return
-        problem, wishes = self._problem, knowing(self._constraints, self.conflicts[0], self._wishes)
+        problem, options = (
+            self._problem,
+            knowing(self._constraints, self.conflicts[0], self._options),
+        )
         try:
             examined(problem.P, problem.A, as_written(problem).precision)
         except ProblemError:
             problem = changed(problem, P=0 * problem.P, q=0 * problem.q)
-        mender = mender_for(session_for(problem, self._settings))
+        mender = Mender(session_for(problem, self._settings))
         self._progress.show("looking for ways to mend it")
-        for way in (
-            ()
-            if wishes.scale
-            else ways(mender, self.conflicts[0], wishes, deadline.share(_WAYS_SHARE))
-        ):
+        share = deadline.share(_WAYS_SHARE)
+        each_way = ways(mender, self.conflicts[0], options, share, self._warn)
+        for way in () if options.scale else each_way:
             heading = () if self.ways else ("", "Each of these mends it alone:")
             self.ways.append(self._of_the_model(way))
             self._say(*heading, of_way(way))
-        self._mend(mender, LEAST, wishes, deadline)
+        self._mend(mender, LEAST, options, deadline)
         if self._crosses_zero(self.mends[LEAST]):
-            self._mend(mender, KEEPING_SIGNS, wishes._replace(keep_signs=True), deadline)
+            self._mend(mender, KEEPING_SIGNS, options._replace(keep_signs=True), deadline)
 
-    def _mend(self, mender: Mender, title: str, wishes: Wishes, deadline: Deadline) -> None:
+    def _mend(self, mender: Mender, title: str, options: RelaxOptions, deadline: Deadline) -> None:
         self._progress.show("looking for the smallest mend")
-        mend = self.mends[title] = self._of_the_model(relaxation(mender, wishes, deadline))
+        mend = self.mends[title] = self._of_the_model(relaxation(mender, options, deadline))
         most = _IN_BRIEF if self.ways and not self._arguments.all else self._most
         parts = of_mend(mend, most, _HINT, None if title == LEAST else title)
         if title == KEEPING_SIGNS and mend.problem is None:
@@ -172,17 +181,17 @@ class Explanation:
             print_parts(parts)
 
 
-def _wishes(constraints: Constraints, arguments: Namespace) -> Wishes:
+def _options(constraints: Constraints, arguments: Namespace) -> RelaxOptions:
     """They are checked before the search, not after it."""
     given = arguments.weights or []
     if RELATIVE in given and given[1:]:
         raise ProblemError("--weights relative cannot be combined with other weights")
     hard = [*(arguments.hard or ()), *(arguments.given or ())]
     for flag in ("soft", "hard", "given", "scale"):
-        constraints.selected(getattr(arguments, flag) or [], f"--{flag}")
+        selected(constraints, getattr(arguments, flag) or [], f"--{flag}")
     scale = {selection: selection for selection in arguments.scale or ()}
-    wishes = Wishes(
+    options = RelaxOptions(
         arguments.soft, RELATIVE if RELATIVE in given else dict(given), hard=hard, scale=scale
     )
-    Movers(constraints, wishes).freedom()
-    return wishes
+    SlackChoice(constraints, options).slacks()
+    return options

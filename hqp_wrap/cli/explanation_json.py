@@ -3,13 +3,13 @@
 from typing import Any
 
 from ..constraints import Constraints, Member
-from ..explain.conflict.finding import Conflict
-from ..explain.mend.relaxation import Relaxation
-from ..explain.show import conflicts as display
-from ..explain.show.families import Family
-from ..explain.show.inequalities import describe
-from ..explain.show.mends import mend_families
+from ..display import conflicts as display
+from ..display.families import Family
+from ..display.inequalities import describe
+from ..display.mends import mend_families
 from ..files.answers import certificate_to_json
+from ..iis.answer import Conflict
+from ..relaxation.answer import Relaxation
 
 
 def conflict_to_json(constraints: Constraints, found: Conflict) -> dict[str, Any]:

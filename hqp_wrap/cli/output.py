@@ -13,9 +13,9 @@ import numpy as np
 
 from ..backends.silence import flush_streams
 from ..constraints import Constraints
-from ..explain.show import conflicts as display
-from ..explain.show import tables
-from ..explain.show.tables import MOST_LINES, Part, Table
+from ..display import conflicts as display
+from ..display import tables
+from ..display.tables import MOST_LINES, Part, Table
 from ..files.answers import plain
 from ..problem import Problem
 from ..result import Result
@@ -39,7 +39,7 @@ def diverted(active: bool) -> Iterator[None]:
         os.close(saved)
 
 
-class Progress:
+class ProgressLine:
     """One line on a terminal, which the next one or a finding replaces."""
 
     def __init__(self) -> None:

@@ -5,11 +5,12 @@ from contextlib import suppress
 import numpy as np
 
 from .. import check
+from ..candidate import Candidate
 from ..lazy import lazy
 from ..linalg import matrices as mx
 from ..linalg.kkt import FactorizationError, SaddleSystem
 from ..model.blocks import Blocks
-from ..model.candidate import Candidate
+from ..polish.cones import conic_excess
 from ..transform import theta
 from ..transform.convexified import Convexified
 from ..transform.homogeneous import Embedder, Embedding
@@ -45,6 +46,7 @@ class _Matrices:
 class Equilibrated:
     """A transformation from `given` to `data`. It keeps what it can of the `earlier` one."""
 
+    cone_starts: mx.Indices | None = None  # as in Prepared
     _embedder: Embedder | None = None
     _layout: Layout | None = None
 
@@ -156,5 +158,8 @@ class Equilibrated:
     def violation(self, x: mx.Vector) -> float:
         """The worst violation relative to the size of x: a hint, not a check."""
         _, _, G, h, A, b, lb, ub = self.data
-        worst = np.concatenate([np.abs(A @ x - b), G @ x - h, lb - x, x - ub]).max()
+        on_G = G @ x - h
+        if self.cone_starts is not None:
+            on_G = conic_excess(on_G, self.cone_starts)
+        worst = np.concatenate([np.abs(A @ x - b), on_G, lb - x, x - ub]).max()
         return float(worst) / min(max(mx.largest(x), 1.0), _LARGEST_CREDIBLE_X)

@@ -6,15 +6,16 @@ from copy import copy
 import numpy as np
 
 from .. import check
+from ..candidate import FEASIBLE, NEAREST, Candidate
 from ..check import Measured, Point
 from ..check.tolerances import ROUNDING
+from ..deadline import Deadline
 from ..linalg import matrices as mx
 from ..linalg.kkt import FactorizationError
 from ..linalg.matrices import Vector
-from ..model.candidate import FEASIBLE, NEAREST, Candidate
-from ..model.deadline import Deadline
-from ..polish.multipliers import polished_certificates, polished_rays
-from ..polish.solutions import UNSETTLED, polished_solutions, sharpened, unsettled
+from ..polish.cones import ConePolisher
+from ..polish.polisher import Polisher
+from ..polish.solutions import UNSETTLED, sharpened, unsettled
 from ..result import Attempt, Certificate, Status
 from ..transform.unboundedness import FeasiblePoint
 from .prepared import Prepared
@@ -44,6 +45,7 @@ class Findings:
     tau: float | None = None  # of the last HQP that gave an answer
     theta: float | None = None  # the same one's, in the user's units
     next_theta: float | None = None  # for a centred HQP, in scaled units
+    last_x: Vector | None = None  # where a backend last ended with the user's objective, unchecked
 
     def __init__(self, tol: float) -> None:
         self.tol = tol
@@ -68,6 +70,9 @@ class Findings:
         if farkas is not None and self.check_certificate(problem.checked, *farkas):
             return
         if point is not None:
+            if problem.restated and not _has_objective(problem.checked):
+                # Any point is then optimal, and a conic solver's multipliers are only in the way.
+                point = Point(point.x, 0 * point.y, 0 * point.z, 0 * point.z_box)
             self._add(check.solution(problem.checked, problem.convexity, point, self.tol), problem)
         if ray is not None and self.ray is None and not self.firm:
             ray = ray / (mx.largest(ray) or 1.0) + 0.0
@@ -92,23 +97,24 @@ class Findings:
     def polish(self, problem: Prepared, candidate: Candidate, deadline: Deadline) -> None:
         """Adds what the candidate proves once polished. Polish works on the scaled problem."""
         scaled = problem.equilibrated
-        data, back = scaled.data, scaled.back
+        back = scaled.back
+        polisher = _polisher_for(problem)
         point, farkas, ray, goal = scaled.inward(candidate)
         with suppress(FactorizationError, np.linalg.LinAlgError):
-            for multipliers in polished_certificates(data, *farkas, deadline) if farkas else ():
+            for multipliers in polisher.certificates(*farkas, deadline) if farkas else ():
                 self.judge(problem, back(Candidate(farkas=multipliers)))
                 if self.certificate:
                     return
             if ray is not None and self.ray is None:
-                for direction in polished_rays(data, ray, deadline):
+                for direction in polisher.rays(ray, deadline):
                     self.judge(problem, back(Candidate(ray=direction)))
                     if self.ray is not None:
                         break
             if self.firm or point is None or goal == FEASIBLE:
                 return
             if scaled.violation(point.x) < _WORTH_POLISHING and not self._is_at_rounding(problem):
-                target = FeasiblePoint().forward(data) if goal == NEAREST else data
-                for polished in polished_solutions(target, point, deadline):
+                target = FeasiblePoint().forward(scaled.data) if goal == NEAREST else scaled.data
+                for polished in polisher.solutions(target, point, deadline):
                     self.judge(problem, back(Candidate(polished)))
                     if self.firm or deadline.expired:
                         break
@@ -166,9 +172,9 @@ class Findings:
         gives_bound = new.residuals.dual <= self.tol and not problem.convexity.rests_on_A
         if gives_bound and (not witness or new.lower_bound > witness.lower_bound):
             self.witness = new
-        if best and self.status == Status.OPTIMAL and self._is_too_low(best):
+        if best and self.status == Status.OPTIMAL and self._is_refuted(best):
             self.status, self.refuted = Status.UNDECIDED, True
-        if new.is_optimal and not self._is_too_low(new):
+        if new.is_optimal and not self._is_refuted(new):
             if self.status != Status.OPTIMAL or not best or new.doubt < best.doubt:
                 self.status, self.best, self.refuted = Status.OPTIMAL, new, False
         elif self.status != Status.OPTIMAL and (
@@ -178,8 +184,7 @@ class Findings:
 
     def _is_at_rounding(self, problem: Prepared) -> bool:
         """Whether only the rounding of its rows keeps the solution from being firm."""
-        while problem.source is not None:
-            problem = problem.source[0]
+        problem = problem.root
         best, firm = self.best, check.firm_tol(self.tol)
         if best is None or self.status != Status.OPTIMAL or best.primal_doubt <= firm:
             return False
@@ -187,17 +192,26 @@ class Findings:
             problem.checked, best, self.tol
         )
 
-    def _is_too_low(self, point: Measured) -> bool:
-        """Its objective is below a lower bound, so it gains that much by violating constraints."""
-        if self.witness is None:
-            return False
-        bound = self.witness.lower_bound - self.witness.stationarity.dot(np.abs(point.point.x))
-        return bool(bound - point.value > 2 * self.tol * point.scale)
+    def _is_refuted(self, point: Measured) -> bool:
+        return self.witness is not None and check.is_below_bound(point, self.witness, self.tol)
 
     def _join_ray_and_point(self) -> None:
         if self.feasible is not None:
             self.status = Status.UNBOUNDED
             self.firm = self.feasible.primal_doubt <= check.firm_tol(self.tol)
+
+
+def _has_objective(data: check.Data) -> bool:
+    return bool(np.count_nonzero(data.q) or np.count_nonzero(mx.stored(data.P)))
+
+
+def _polisher_for(problem: Prepared) -> Polisher:
+    data = problem.equilibrated.data
+    cones = problem.checked.cones
+    if cones is None:
+        return Polisher(data)
+    assert problem.cone_starts is not None
+    return ConePolisher(data, problem.cone_starts, cones.squared)
 
 
 def may_be_blunt(problem: Prepared, point: Point, tol: float) -> bool:
@@ -219,6 +233,8 @@ def may_be_blunt(problem: Prepared, point: Point, tol: float) -> bool:
 
 def is_surely_feasible(data: check.Data, point: Measured, tol: float) -> bool:
     """Whether each row is met firmly, or as well as doubles allow."""
+    if data.cones:
+        return point.primal_doubt <= check.firm_tol(tol)
     x, m, firm = point.point.x, data.b.size, check.firm_tol(tol)
     excess, terms = data.matrices.rows.dot(x) - data.sides, data.matrices.row_sizes.dot(np.abs(x))
     excess[:m], excess[data.open] = np.abs(excess[:m]), 0.0

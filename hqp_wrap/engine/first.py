@@ -7,8 +7,8 @@ from ..backends import registry
 from ..backends.protocol import SOLVED, Answer, Request
 from ..backends.runner import Runner
 from ..linalg import matrices as mx
-from ..model.settings import Settings
 from ..result import Attempt, Status
+from ..settings import Settings
 from .findings import may_be_blunt
 from .prepared import Prepared
 

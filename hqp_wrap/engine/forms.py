@@ -8,9 +8,10 @@ import numpy as np
 from .. import check
 from ..errors import ProblemError
 from ..linalg import matrices as mx
+from ..linalg.matrices import Vector
 from ..model.blocks import Blocks
-from ..model.settings import Settings
 from ..result import Status
+from ..settings import Settings
 from ..transform import AS_IT_IS, Chain, Transform, theta
 from ..transform.homogeneous import Embedding, projection_in_one_pass
 from ..transform.unboundedness import FeasiblePoint, Recession
@@ -21,8 +22,31 @@ from .prepared import Prepared
 Form = tuple[Transform, Embedding | None]
 
 
+def _sizes_by_data(problem: Prepared, found: Findings) -> Vector:
+    sizes: Vector = problem.checked.units.x
+    return sizes
+
+
+def _sizes_by_answer(problem: Prepared, found: Findings) -> Vector:
+    if found.last_x is None:
+        return _sizes_by_data(problem, found)
+    return np.abs(found.last_x)
+
+
+def _sizes_by_limits(problem: Prepared, found: Findings) -> Vector:
+    """The units leave huge limits out, as meaning "no limit". Here they count."""
+    data = problem.checked
+    units = data.units
+    limits = np.concatenate((data.sides / units.rows, data.lb / units.x, data.ub / units.x))
+    sizes: Vector = units.x * max(mx.largest(limits[np.isfinite(limits)]), 1.0)
+    return sizes
+
+
 class Strategy(NamedTuple):
-    """A `retry` asks the backend for more accuracy. One that `is_original` keeps the objective."""
+    """A `retry` asks the backend for more accuracy. One that `is_original` keeps the objective.
+
+    `sizes` guesses how large x is, for the scaling of cones.
+    """
 
     name: str
     make: Callable[[Prepared, Findings, Settings], Form | None]
@@ -30,6 +54,7 @@ class Strategy(NamedTuple):
     is_original: bool = False
     is_homogeneous: bool = False
     is_projection: bool = False
+    sizes: Callable[[Prepared, Findings], Vector | None] = _sizes_by_data
 
 
 def embed(
@@ -45,7 +70,7 @@ def embed(
         if settings.form == form and not isinstance(settings.theta, str):
             value = settings.theta
         embedding = scaled.embedder.projection(scaled.data, value or 1.0)
-        return Chain(scaled, embedding), embedding
+        return _after(scaled, embedding)
     if (centre := scaled.centre()) is None:
         raise ProblemError(
             "no θ exists: the objective has no minimum on Ax = b (Assumption 2 fails, or the "
@@ -62,6 +87,18 @@ def embed(
         embedding = scaled.embedder.literal(scaled.data, value)
     else:
         embedding = scaled.embedder.centred(scaled.data, centre, value, curvature, shifted)
+    return _after(scaled, embedding)
+
+
+def _after(scaled: Equilibrated, embedding: Embedding) -> tuple[Transform, Embedding]:
+    """An HQP scales down the rows that have large sides. A cone's rows must go together."""
+    starts = scaled.cone_starts
+    if starts is not None and embedding.weights is not None:
+        on_A, on_G = embedding.weights
+        least = np.minimum.reduceat(on_G[: starts[-1]], starts[:-1])
+        on_G = on_G.copy()
+        on_G[starts[0] : starts[-1]] = np.repeat(least, np.diff(starts))
+        embedding = embedding._replace(weights=(on_A, on_G))
     return Chain(scaled, embedding), embedding
 
 
@@ -73,6 +110,8 @@ def form_with_objective(scaled: Equilibrated, settings: Settings) -> str | None:
 
 def _single_hqp(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
     """One HQP gives the solution (Theorem 1) or the certificate (Theorem 2)."""
+    if found.status != Status.UNDECIDED:
+        return None
     scaled = problem.equilibrated
     if (form := form_with_objective(scaled, settings)) is None:
         return None
@@ -85,6 +124,17 @@ def _projection(problem: Prepared, found: Findings, settings: Settings) -> Form 
     if found.looks_feasible or settings.needs_centre:
         return None
     return embed(problem.data, problem.equilibrated, "projection", settings)
+
+
+def _conic_projection(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
+    """Cones can miss each other by very little, so only a firm point rules out a certificate."""
+    if _is_firmly_feasible(found) or "hqp" not in settings.method or settings.needs_centre:
+        return None
+    return embed(problem.data, problem.equilibrated, "projection", settings)
+
+
+def _is_firmly_feasible(found: Findings) -> bool:
+    return found.feasible is not None and found.feasible.primal_doubt <= check.firm_tol(found.tol)
 
 
 def _quick_projection(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
@@ -104,7 +154,7 @@ def _quick_projection(problem: Prepared, found: Findings, settings: Settings) ->
 
 def _hqp_again(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
     """Once more while feasibility is open, with θ corrected."""
-    if found.feasible and found.feasible.primal_doubt <= check.firm_tol(settings.tol):
+    if _is_firmly_feasible(found) or found.status != Status.UNDECIDED:
         return None
     again = _single_hqp(problem, found, settings)
     return again or embed(problem.data, problem.equilibrated, "projection", settings)
@@ -112,6 +162,8 @@ def _hqp_again(problem: Prepared, found: Findings, settings: Settings) -> Form |
 
 def _original(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
     """The user's own problem, without the rows that say nothing."""
+    if problem.checked.cones and problem.convexity.weights is not None:
+        return None  # a conic solver needs the scaled one, which is convex everywhere
     return problem.without_idle_rows, None
 
 
@@ -147,7 +199,7 @@ def _any_point(problem: Prepared, found: Findings, settings: Settings) -> Form |
     return Chain(problem.without_idle_rows, FeasiblePoint(0.0)), None
 
 
-ORIGINAL = Strategy("original", _original, is_original=True)
+ORIGINAL = Strategy("original", _original, is_original=True, sizes=lambda *_: None)
 QUICK_PROJECTION = Strategy("projection", _quick_projection, False, False, True, True)
 SINGLE_HQP = Strategy("single-hqp", _single_hqp, is_homogeneous=True)
 PROJECTION = Strategy("projection", _projection, is_homogeneous=True, is_projection=True)
@@ -157,3 +209,6 @@ RECESSION = Strategy("recession", _recession, retry=True)
 NEAREST_POINT = Strategy("nearest-point", _nearest_point, retry=True)
 ANY_POINT = Strategy("any-point", _any_point, retry=True)
 ORIGINAL_AGAIN = Strategy("original-again", _original_again, retry=True, is_original=True)
+CONIC_PROJECTION = PROJECTION._replace(make=_conic_projection)
+SCALED_BY_ANSWER = ORIGINAL_SCALED._replace(name="scaled-by-answer", sizes=_sizes_by_answer)
+SCALED_BY_LIMITS = ORIGINAL_SCALED._replace(name="scaled-by-limits", sizes=_sizes_by_limits)

@@ -7,15 +7,15 @@ import numpy as np
 from .. import check
 from ..backends.protocol import SOLVED, Answer
 from ..backends.runner import well_formed
+from ..candidate import Candidate
 from ..constraints import Constraints
+from ..deadline import Deadline
 from ..errors import ProblemError
 from ..linalg import matrices as mx
 from ..model.blocks import Blocks
-from ..model.candidate import Candidate
-from ..model.deadline import Deadline
-from ..model.settings import TOL, Settings
 from ..problem import Problem, as_written, snapshot, trusted
 from ..result import Point, Result, Status
+from ..settings import TOL, Settings
 from ..transform.rows import Reduced, meaningful_rows
 from . import forms, shortcuts, verdict
 from .equilibrated import Equilibrated
@@ -92,7 +92,7 @@ class HQP:
                 "objective: solve the original problem for the optimum"
             )
         else:
-            reason = verdict.reason(found, prepared, settings)
+            reason = verdict.reason(found, prepared, settings).account
             result.message = (
                 f"{reason}. Solve the HQP to a finer tolerance, and pass its multipliers"
             )

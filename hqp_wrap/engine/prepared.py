@@ -7,6 +7,7 @@ from ..backends.ranges import Ranges
 from ..check.units import HUGE
 from ..linalg import matrices as mx
 from ..model.blocks import Blocks
+from ..problem import Problem, restated
 from ..transform import AS_IT_IS, Chain, Transform
 from ..transform.far_limits import FarLimits
 from ..transform.rows import Reduced, meaningful_rows
@@ -20,9 +21,13 @@ class Prepared:
     """One problem, ready to solve. What still holds is taken over from the `earlier` one.
 
     A problem that was derived from another has a `source`: that one, and the way from it.
+    One with cones is solved and checked in its `restated` form. `cone_starts` has the first row of
+    each cone in G, and then the end, once the cones are in the form that a solver takes.
     """
 
     source: "tuple[Prepared, Transform] | None" = None
+    restated: check.Restated | None = None
+    cone_starts: mx.Indices | None = None
     _reduced: Reduced | None = None
     _equilibrated: Equilibrated | None = None
     _last_equilibrated: Equilibrated | None = None
@@ -48,6 +53,26 @@ class Prepared:
         )
         if earlier is not None:
             self._take_over(earlier)
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        convexity: check.Convexity = check.EVERYWHERE,
+        earlier: "Prepared | None" = None,
+    ) -> "Prepared":
+        """Of a problem with or without cones."""
+        if not problem.cones:
+            return cls(Blocks.of(problem), convexity, problem.constant, earlier, problem._integers)
+        form = restated(problem)
+        prepared = cls(form.blocks, convexity, problem.constant, None, form.whole, form.cones)
+        prepared.restated = form
+        return prepared
+
+    @property
+    def root(self) -> "Prepared":
+        """The problem on which the answers to this one are checked."""
+        return self if self.source is None else self.source[0].root
 
     def _take_over(self, earlier: "Prepared") -> None:
         new, old = self.checked, earlier.checked
@@ -96,6 +121,8 @@ class Prepared:
         return self._equilibrated
 
     def simplification(self, with_sums: bool) -> Transform | None:
+        if self.restated:
+            return None
         far, (P, _, G, _, A, *_) = self.far_limits(), self.data
         if not with_sums or mx.is_dense(G) or self.convexity.rests_on_A:
             return far

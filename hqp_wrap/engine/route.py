@@ -1,38 +1,68 @@
 """What to try next. It follows from the problem and the earlier attempts, never from the clock."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ..backends import registry
 from ..backends.protocol import SOLVED
+from ..candidate import Candidate
 from ..linalg import fill
 from ..linalg import matrices as mx
 from ..model.blocks import Blocks
-from ..model.candidate import Candidate
-from ..model.settings import DIRECT_FIRST, Settings
 from ..result import Status
+from ..settings import DIRECT_FIRST, Settings
 from ..transform import AS_IT_IS, Chain, Transform
 from ..transform.correction import Correction
 from ..transform.unboundedness import FeasiblePoint
 from . import forms
 from .findings import Findings, is_surely_feasible
 from .prepared import Prepared
+from .standard_cones import StandardCones
 from .trial import Trial
 
-_AS_GIVEN, _PROJECTED = "as given", "projected"  # one strategy each, of "direct" and of "hqp"
+
+class Row(NamedTuple):
+    """A line of the route: a strategy, and the kinds of problem that it is for."""
+
+    strategy: forms.Strategy
+    for_linear: bool = True
+    for_cones: bool = True
+
+
+_AS_GIVEN = "as given"  # one strategy of "direct"
+_PROJECTED = "projected"  # and one of "hqp"
 _RETRIES = (
-    forms.ORIGINAL_SCALED,
-    forms.RECESSION,
-    forms.NEAREST_POINT,
-    forms.ANY_POINT,
-    forms.ORIGINAL_AGAIN,
+    Row(forms.RECESSION),
+    Row(forms.NEAREST_POINT),
+    Row(forms.ANY_POINT),
+    Row(forms.ORIGINAL_AGAIN, for_cones=False),
+    # Where the data misjudge the size of x, an answer may tell it, or else the huge limits.
+    Row(forms.SCALED_BY_ANSWER, for_linear=False),
+    Row(forms.SCALED_BY_LIMITS, for_linear=False),
+    Row(forms.SCALED_BY_ANSWER._replace(name="scaled-by-answer-2"), for_linear=False),
+    Row(forms.SCALED_BY_ANSWER._replace(name="scaled-by-answer-3"), for_linear=False),
 )
-STRATEGIES = {
-    _AS_GIVEN: (forms.ORIGINAL,),
-    _PROJECTED: (forms.PROJECTION,),
-    "direct": (forms.ORIGINAL, forms.QUICK_PROJECTION, *_RETRIES),
-    "hqp": (forms.SINGLE_HQP, forms.PROJECTION, forms.ORIGINAL, forms.HQP_AGAIN, *_RETRIES),
+ROUTE = {
+    _AS_GIVEN: (Row(forms.ORIGINAL),),
+    _PROJECTED: (Row(forms.PROJECTION),),
+    "direct": (
+        Row(forms.ORIGINAL),
+        Row(forms.QUICK_PROJECTION, for_cones=False),
+        Row(forms.ORIGINAL_SCALED),
+        Row(forms.CONIC_PROJECTION, for_linear=False),
+        *_RETRIES,
+    ),
+    "hqp": (
+        Row(forms.SINGLE_HQP),
+        Row(forms.PROJECTION, for_cones=False),
+        Row(forms.CONIC_PROJECTION, for_linear=False),
+        Row(forms.ORIGINAL),
+        Row(forms.HQP_AGAIN),
+        Row(forms.ORIGINAL_SCALED),
+        *_RETRIES,
+    ),
 }
 
 # When no backend is named. HiGHS's simplex method is strong, and its QP method much less so.
@@ -54,22 +84,29 @@ def trials(
     settings: Settings,
 ) -> Iterator[Trial]:
     """Each is offered once the last one's outcome is known."""
-    for backend, methods in _backends(problem.data, settings):
+    may_correct = not problem.checked.cones  # a correction would magnify their curvature too
+    for backend, methods in _backends(problem, settings):
         for version in (simpler, problem):
             if version is None or found.status != Status.UNDECIDED:
                 continue
             for trial in _forms(version, found, settings, backend, methods):
                 yield trial
-                if _just_misses(found):
+                if may_correct and _just_misses(found):
                     yield from _corrections(problem, found, settings, backend, methods)
-                # A projection's point is only feasible, and the original problem's will be firmer.
-                is_projection = trial.embedding and trial.embedding.form == "projection"
-                if found.status != Status.UNDECIDED and not is_projection:
+                if found.status != Status.UNDECIDED and _has_last_word(trial):
                     break
-        if found.refuted or found.status != Status.UNDECIDED:
+        if may_correct and (found.refuted or found.status != Status.UNDECIDED):
             yield from _corrections(problem, found, settings, backend, methods)
         if found.status != Status.UNDECIDED:
             return
+
+
+def _has_last_word(trial: Trial) -> bool:
+    """Whether a verdict that is not firm needs no other form of the problem after this trial."""
+    if trial.problem.checked.cones:  # a certificate and a ray outrank it, and are sought before
+        return trial.strategy is forms.SCALED_BY_ANSWER
+    # A projection's point is only feasible, and the original problem's will be firmer.
+    return not (trial.embedding and trial.embedding.form == "projection")
 
 
 def _just_misses(found: Findings) -> bool:
@@ -80,11 +117,17 @@ def _just_misses(found: Findings) -> bool:
     return found.best is not None and max(found.best.residuals) < _NEAR * found.tol
 
 
-def _backends(data: Blocks, settings: Settings) -> Iterator[tuple[str | None, tuple[str, ...]]]:
+def _backends(
+    problem: Prepared, settings: Settings
+) -> Iterator[tuple[str | None, tuple[str, ...]]]:
     """On a large LP or a heavy QP an HQP would double the wait, so it is made only if needed."""
+    if problem.checked.cones and not settings.pins_the_route:
+        yield None, DIRECT_FIRST  # a conic solver has a homogeneous embedding of its own
+        return
     if settings.backend is not None:
         yield None, settings.method
         return
+    data = problem.data
     may_hurry = not (settings.options or settings.pins_the_route)
     is_qp, methods = bool(np.count_nonzero(mx.stored(data.P))), settings.method
     direct_first = DIRECT_FIRST if len(methods) > 1 else methods
@@ -120,18 +163,28 @@ def _forms(
     patience: int | None = None,
 ) -> Iterator[Trial]:
     """A correction has `patience`, and no retries. Under "hqp", an HQP must find the first hint."""
+    has_cones = problem.checked.cones is not None
     tried = []
     for method in methods:
-        for strategy in STRATEGIES[method]:
-            is_allowed = method != "hqp" or found.looks_feasible or strategy.is_homogeneous
-            if strategy in tried or not is_allowed or (strategy.retry and patience):
+        for strategy, for_linear, for_cones in ROUTE[method]:
+            is_for_this_kind = for_cones if has_cones else for_linear
+            has_hint = method != "hqp" or found.looks_feasible or strategy.is_homogeneous
+            if strategy in tried or not (is_for_this_kind and has_hint):
                 continue
-            if form := strategy.make(problem, found, settings):
-                tried.append(strategy)
-                label = "hqp" if method == "hqp" or strategy.is_homogeneous else "direct"
-                trial = Trial(backend, label, strategy, problem, form)
-                trial.patience, trial.corrects = patience, patience is not None
-                yield trial
+            if strategy.retry and patience:
+                continue
+            version = problem
+            if has_cones:
+                version = StandardCones(problem, strategy.sizes(problem, found))
+            form = strategy.make(version, found, settings)
+            if form is None:
+                continue
+            tried.append(strategy)
+            label = "hqp" if method == "hqp" or strategy.is_homogeneous else "direct"
+            trial = Trial(backend, label, strategy, version, form)
+            trial.patience = patience
+            trial.corrects = patience is not None
+            yield trial
 
 
 def _corrections(

@@ -2,22 +2,25 @@
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from math import inf
 from typing import Any, NamedTuple
 from uuid import uuid4
 
 from ..backends import registry
-from ..backends.protocol import LIMIT, SOLVED, Answer, Request
+from ..backends.protocol import LIMIT, SOLVED, Answer, Request, name_of
 from ..backends.runner import Runner
 from ..check import Convexity, tolerances
+from ..deadline import Deadline
+from ..errors import ProblemError
 from ..linalg import matrices as mx
 from ..model.blocks import Blocks
-from ..model.deadline import Deadline
-from ..model.settings import Settings
-from ..problem import Problem, without_cones
-from ..result import Attempt, Result, Status
+from ..problem import Problem, with_cone_rows
+from ..result import Attempt, Result, Status, stopped
+from ..settings import Settings
 from ..stopping.overrun import may_overrun
-from ..stopping.supervisor import OUT_OF_TIME, supervised
+from ..stopping.supervisor import supervised
 from ..stopping.worker import Send
 from ..transform import AS_IT_IS
 from . import first, forms, route, shortcuts
@@ -39,15 +42,21 @@ class Session(Changing):
     """What one solve leaves for the next is what keeps a loop quick."""
 
     start: Answer | None = None  # the user's own, for the next solve of the problem as given
+    guess: mx.Vector | None = None  # a point that an integer search tries first
+    wants_firm = True  # or else the first solution that passes at `tol` will do
     warm = False  # the last step was solved
     saved: deque[tuple[mx.Vector, mx.Vector]] | tuple[()] = ()  # the last certificates
     _last: Findings | None = None  # of the last step that called a backend
     _prepared: Prepared | None = None
     _simpler: Prepared | None = None
-    _finer, _name, _takes_cones = 1.0, "", False
+    _finer = 1.0  # times the usual tolerance
+    _name = ""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
-        super().__init__(problem if self._takes_cones else without_cones(problem, "a tree"))
+        super().__init__(problem)
+        if problem.cones:
+            settings = with_cones(settings)
+            self._finer = _FINER  # iterations cost less than polish
         self.settings, backend = settings, settings.backend
         self._runner = Runner(registry.DEFAULT if backend is None else backend, settings.options)
         self._fallbacks: dict[str, Runner] = {}
@@ -56,18 +65,22 @@ class Session(Changing):
         """In a worker, if the deadline cannot be kept here. `watch` is `keep` of `solve_here`."""
         if not self.may_overrun(deadline):
             return self.solve_here(deadline, watch)
+        result: Result
         result, cause = self.apart(type(self).solve_here, deadline, watch)
-        return stopped(result or Result(Status.UNDECIDED, OUT_OF_TIME), cause)
+        return stopped(result, cause) if cause else result
 
     def may_overrun(self, deadline: Deadline) -> bool:
-        return deadline.is_watched and may_overrun(self.data, self.settings, deadline)
+        if not deadline.is_watched:
+            return False
+        data = with_cone_rows(self.problem) if self.frame.cones else self.data
+        return may_overrun(data, self.settings, deadline)
 
     def apart(
         self, job: Callable[..., Any], deadline: Deadline, watch: Send | None = None
     ) -> tuple[Any, str]:
         """job(session, deadline, keep), as `supervised` gives it, on a copy of this session."""
         self._name = self._name or uuid4().hex
-        parcel = _Parcel(
+        parcel = _WorkerJob(
             type(self), self._name, self.problem, self.settings, self.convexity, self.start
         )
         self.start = None
@@ -75,11 +88,11 @@ class Session(Changing):
 
     @mx.without_float_warnings
     def solve_here(
-        self, deadline: Deadline, keep: Send | None = None, once: bool = False
+        self, deadline: Deadline, keep: Send | None = None, max_attempts: float = inf
     ) -> Result:
         """`keep` is given what the result would be if the call were stopped there and then.
 
-        `once` stops after the first attempt, for a caller who has a better idea than a retry.
+        `max_attempts` cuts the route short, for a caller who has a better idea than a retry.
         """
         settings, called = self.settings, None
         problem = self._prepare(self._prepared)
@@ -91,7 +104,7 @@ class Session(Changing):
                 self._prepared, self._last, self.start, self.warm = problem, None, None, True
                 return firm_result(best, made, problem, self.frame)
             called = answer, made
-        problem, found = self._by_route(problem, called, deadline, keep, once)
+        problem, found = self._by_route(problem, called, deadline, keep, max_attempts)
         self._remember(problem, found)
         return self._result(found, problem)
 
@@ -99,18 +112,19 @@ class Session(Changing):
         return result_of(found, problem, self.frame, self.settings)
 
     def _by_route(
-        self, problem: Prepared, called: _Called, deadline: Deadline, keep: Send | None, once: bool
+        self, problem: Prepared, called: _Called, deadline: Deadline, keep: Send | None, max_attempts: float
     ) -> tuple[Prepared, Findings]:
         settings, found = self.settings, Findings(self.settings.tol)
         if not self._needs_no_backend(problem, found):
-            self._decide(problem, found, called, deadline, keep, once)
+            self._decide(problem, found, called, deadline, keep, max_attempts)
         elif called:
             found.attempts.insert(0, called[1])
-        is_final = problem.is_first or once or settings.iterations
+        is_final = problem.is_first or max_attempts < inf or settings.iterations
         if found.status == Status.UNDECIDED and not (is_final or deadline.expired):
             problem, found = self._afresh(found, deadline, keep)
         # A control loop has no time to sharpen its steps.
         may_sharpen = self._prepared is None and settings.polish and found.status == Status.OPTIMAL
+        may_sharpen &= not problem.checked.cones
         if may_sharpen and found.best and may_be_blunt(problem, found.best.point, settings.tol):
             if keep:
                 keep(self._result(found, problem))
@@ -119,12 +133,16 @@ class Session(Changing):
 
     def _prepare(self, earlier: Prepared | None) -> Prepared:
         convex, frame = self.convexity or self.examine(), self.frame
+        if frame.cones:
+            return Prepared.of(self.problem, convex)
         return Prepared(self.data, convex, frame.constant, earlier, frame._integers)
 
     def _needs_no_backend(self, problem: Prepared, found: Findings) -> bool:
         settings, earlier = self.settings, self._prepared
         if shortcuts.at_a_glance(problem.checked, found):
             return True
+        if problem.checked.cones:
+            return False
         if earlier and not self.warm and shortcuts.by_saved(problem.checked, found, self.saved):
             return True
         if earlier and earlier.checked.matrices is problem.checked.matrices:
@@ -141,7 +159,7 @@ class Session(Changing):
         called: _Called,
         deadline: Deadline,
         keep: Send | None,
-        once: bool,
+        max_attempts: float,
     ) -> None:
         """Each trial of the route, until one is firm. Its first may have been `called` already."""
         settings, simpler = self.settings, None
@@ -152,7 +170,7 @@ class Session(Changing):
         for trial in route.trials(problem, simpler, found, settings):
             if called and trial.problem is problem and trial.strategy is forms.ORIGINAL:
                 trial.transform, trial.called, called = AS_IT_IS, called, None
-            if self._ends_with(trial, found, deadline, keep) or once:
+            if self._ends_with(trial, found, deadline, keep) or len(found.attempts) >= max_attempts:
                 return
         found.is_cut_short = deadline.expired
 
@@ -176,6 +194,8 @@ class Session(Changing):
             runner, trial.problem if is_as_given else None, trial.strategy.retry
         )
         request.warm, request.homogeneous = self.warm and not found.attempts, bool(trial.embedding)
+        if trial.problem.cone_starts is not None:
+            request.cones = trial.problem.cone_starts.tolist()
         if trial.corrects and runner.built_in and runner.name in registry.ITERATION_OPTIONS:
             request.options = {
                 registry.ITERATION_OPTIONS[runner.name]: trial.patience,
@@ -186,7 +206,7 @@ class Session(Changing):
         trial.run(runner, request, found, settings, deadline)
         if request.warm and not found.firm and trial.problem.source is None:
             shortcuts.by_saved(trial.problem.checked, found, self.saved)
-        return found.firm
+        return found.firm or (found.status == Status.OPTIMAL and not self.wants_firm)
 
     def _request(self, runner: Runner, problem: Prepared | None, retry: bool) -> Request:
         """`problem` is given if the backend gets it as it is, so that the user's start fits it."""
@@ -205,11 +225,13 @@ class Session(Changing):
         self._runner.forget()
         self._fallbacks, self._simpler, self.warm = {}, None, False
         problem, found = self._prepare(None), Findings(spent.tol)
-        self._decide(problem, found, None, deadline, keep, once=False)
+        self._decide(problem, found, None, deadline, keep, max_attempts=inf)
         found.attempts[:0] = spent.attempts
         return problem, found
 
     def _remember(self, problem: Prepared, found: Findings) -> None:
+        if problem.checked.cones:  # conic solvers start afresh, and the cones may be replaced
+            return
         self._prepared, self.start, attempts = problem, None, found.attempts
         if (proof := found.certificate) and proof.crossed is None:
             self.saved = self.saved or deque(maxlen=_SAVED_CERTIFICATES)
@@ -221,7 +243,7 @@ class Session(Changing):
                 self._finer = max(self._finer * _FINER, _RETRY)  # iterations cost less than polish
 
 
-class _Parcel(NamedTuple):
+class _WorkerJob(NamedTuple):
     """A session on its way to a worker, which keeps the workspaces of the last few."""
 
     kind: type[Session]
@@ -243,8 +265,13 @@ class _Parcel(NamedTuple):
         return job(session, deadline, keep)
 
 
-def stopped(result: Result, cause: str) -> Result:
-    """The last result that a job handed over assumed that the time would run out."""
-    if cause:
-        result.message = result.message.replace(OUT_OF_TIME, cause)
-    return result
+def with_cones(settings: Settings) -> Settings:
+    """The same settings, with a backend that has cones."""
+    if settings.backend is None:
+        return replace(settings, backend=registry.WITH_CONES[0])
+    if not (isinstance(settings.backend, str) and settings.backend in registry.WITH_CONES):
+        raise ProblemError(
+            f"the backend {name_of(settings.backend)} takes no cones or quadratic limits; "
+            f"{' and '.join(registry.WITH_CONES)} do"
+        )
+    return settings

@@ -7,12 +7,12 @@ import numpy as np
 from .. import check
 from ..backends import registry
 from ..backends.protocol import SOLVED
+from ..candidate import Candidate
 from ..linalg import matrices as mx
-from ..model.candidate import Candidate
-from ..model.settings import Settings
 from ..polish import propagation
 from ..polish.inspection import false_empty_row
 from ..result import Attempt, Status
+from ..settings import Settings
 from .findings import Findings
 from .prepared import Prepared
 

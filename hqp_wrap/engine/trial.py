@@ -4,13 +4,13 @@ from time import perf_counter
 
 from ..backends.protocol import INFEASIBLE, LIMIT, SOLVED, STOPPED, UNBOUNDED, Answer, Request
 from ..backends.runner import Runner, Slot
+from ..candidate import Candidate
 from ..check import Point
+from ..deadline import Deadline
 from ..linalg import matrices as mx
 from ..model.blocks import Blocks
-from ..model.candidate import Candidate
-from ..model.deadline import Deadline
-from ..model.settings import Settings
 from ..result import Attempt, Status
+from ..settings import Settings
 from ..transform import Chain, theta
 from ..transform.homogeneous import SMALL_TAU
 from ..transform.rows import Reduced, independent_rows
@@ -35,7 +35,6 @@ class Trial:
 
     patience: int | None = None
     corrects = False
-    x: mx.Vector | None = None  # where the backend ended, unchecked
     called: tuple[Answer, Attempt] | None = None  # if the backend has answered already
     _has_enough, _seconds_checking = False, 0.0
 
@@ -67,7 +66,8 @@ class Trial:
         if answer.x is None or found.firm:
             return
         candidate = self.transform.back(self._read(answer))  # Theorems 1 and 2
-        self.x = candidate.point.x if candidate.point and answer.status != UNBOUNDED else None
+        if self.strategy.is_original and candidate.point and answer.status != UNBOUNDED:
+            found.last_x = candidate.point.x
         for part in _likeliest_first(candidate, made):
             found.judge(self.problem, part)
             if not found.firm:

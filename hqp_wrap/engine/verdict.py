@@ -1,12 +1,13 @@
 """The Result that the findings amount to, in words too."""
 
+from ..causes import Cause, Reason
 from ..check import Convexity, Measured
-from ..model.settings import Settings
 from ..problem import Problem, as_written, with_row_multipliers
-from ..result import Attempt, Result, Status
-from ..stopping.supervisor import OUT_OF_TIME
+from ..result import Attempt, Result, Status, with_reason
+from ..settings import Settings
 from .findings import Findings
 from .prepared import Prepared
+from .restating import as_given
 
 _RELAXED = "; this is the continuous relaxation of an integer model"
 _NOT_FIRM = "; it is not firm: it passes at tol, but not at tol/1000"
@@ -15,6 +16,7 @@ _ONLY_LOCAL = "; P is slightly nonconvex, so this minimum may be only local"
 
 def result_of(found: Findings, problem: Prepared, labels: Problem, settings: Settings) -> Result:
     """`labels` has the problem's constant, sense and rows as written. Its numbers are not used."""
+    found = as_given(found, problem.root)
     # An answer that passes at tol alone can be far off, and only its correction would show that.
     status = Status.UNDECIDED if found.is_cut_short and not found.firm else found.status
     result = Result(status, tau=found.tau, theta=found.theta, attempts=found.attempts)
@@ -30,7 +32,7 @@ def result_of(found: Findings, problem: Prepared, labels: Problem, settings: Set
                 f"lb[{j}] = {problem.data.lb[j]:g} is above ub[{j}] = {problem.data.ub[j]:g}"
             )
             result.message += f", for {labels.variable_names[j]}" if labels.variable_names else ""
-        result.message = as_written(labels).noted(result.message)
+        result.message += as_written(labels).note
         return result
     if found.status == Status.UNBOUNDED and found.feasible:
         result.x, result.ray = found.feasible.point.x, found.ray
@@ -38,16 +40,16 @@ def result_of(found: Findings, problem: Prepared, labels: Problem, settings: Set
     elif (best := found.best) is not None:
         _fill(result, best, labels)
     if status == Status.UNDECIDED:
-        result.message = (
-            f"{reason(found, problem, settings)}. {_advice(found, settings, bool(labels.cones))}"
-        )
-    elif not found.firm:
+        ideas = _ideas(found, settings, bool(labels.cones))
+        why = reason(found, problem, settings)._replace(ideas=ideas, note=as_written(labels).note)
+        return with_reason(result, why)
+    if not found.firm:
         result.message += _NOT_FIRM
     if status == Status.OPTIMAL:
         result.message += local_note(problem.convexity)
-    if as_written(labels).is_relaxed and status != Status.UNDECIDED:
+    if as_written(labels).is_relaxed:
         result.message += _RELAXED
-    result.message = as_written(labels).noted(result.message)
+    result.message += as_written(labels).note
     return result
 
 
@@ -57,7 +59,7 @@ def firm_result(best: Measured, attempt: Attempt, problem: Prepared, labels: Pro
     result.message += local_note(problem.convexity)
     if as_written(labels).is_relaxed:
         result.message += _RELAXED
-    result.message = as_written(labels).noted(result.message)
+    result.message += as_written(labels).note
     return result
 
 
@@ -80,8 +82,10 @@ def rounding_note(share: float, tol: float) -> str:
     return f"; the contradiction is only {share:.0e} of its terms, {cause}" if share < tol else ""
 
 
-def reason(found: Findings, problem: Prepared, settings: Settings) -> str:
-    parts = [OUT_OF_TIME if found.is_cut_short else "no answer was proved"]
+def reason(found: Findings, problem: Prepared, settings: Settings) -> Reason:
+    """Why the findings are no verdict."""
+    cause = Cause.TIME_LIMIT if found.is_cut_short else Cause.NO_PROOF
+    parts = []
     if found.attempts:
         last = found.attempts[-1]
         parts.append(f"{last.backend} last said {last.message or last.status!r}")
@@ -105,11 +109,11 @@ def reason(found: Findings, problem: Prepared, settings: Settings) -> str:
         )
     if problem.convexity.only_nearly:
         parts.append("P is slightly nonconvex, so a stationary point may not be a minimum")
-    return "; ".join(parts)
+    return Reason(cause, tuple(parts))
 
 
-def _advice(found: Findings, settings: Settings, has_cones: bool) -> str:
-    ideas = ["a longer time_limit"] if found.is_cut_short else []
+def _ideas(found: Findings, settings: Settings, has_cones: bool) -> tuple[str, ...]:
+    ideas = []
     if settings.backend is not None and not has_cones:
         ideas.append("another backend (with none named, several are tried)")
     if len(settings.method) == 1:
@@ -118,4 +122,4 @@ def _advice(found: Findings, settings: Settings, has_cones: bool) -> str:
     best = None if found.refuted or found.ray is not None else found.best
     if best and settings.tol < max(best.residuals) and best.doubt < 1e3 * settings.tol:
         ideas.append(f"tol={2 * max(best.residuals):.0e}")
-    return f"Try {' or '.join(ideas or ['rescaling the model'])}"
+    return tuple(ideas)

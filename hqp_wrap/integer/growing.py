@@ -7,9 +7,9 @@ from math import floor, inf
 import numpy as np
 
 from ..backends.highs_thread import with_highs
+from ..deadline import Deadline
 from ..linalg.matrices import Mask, Vector
 from ..model.blocks import Blocks
-from ..model.deadline import Deadline
 from .choosing import DOWN, UP, Chooser
 from .leaves import EMPTY, Closed, Leaf
 from .nodes import Nodes

@@ -4,9 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..constraints import Constraints
-from ..engine.subsystem import Subsystem
+from ..deadline import Deadline
 from ..linalg.matrices import Indices, Mask
-from ..model.deadline import Deadline
+from ..oracle.subsystem import Subsystem
 from ..problem import Problem
 from .scouting import fails_in_presolve, scout
 

@@ -7,14 +7,14 @@ from typing import Protocol
 import numpy as np
 
 from ..backends.highs_thread import with_highs
+from ..deadline import Deadline
 from ..engine.session import Session
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
 from ..model.blocks import Blocks
-from ..model.deadline import Deadline
-from ..model.settings import DIRECT_FIRST, Settings
 from ..problem import Problem, changed, trusted
 from ..result import Result, Status
+from ..settings import DIRECT_FIRST, Settings
 from .leaves import Closed, Weigher
 from .scouting import loaded
 

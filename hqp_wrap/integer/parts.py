@@ -7,9 +7,9 @@ import numpy as np
 from .. import check
 from ..check import Tree, tolerances
 from ..check.trees import with_sums
-from ..engine.subsystem import Subsystem
+from ..deadline import Deadline
 from ..linalg.matrices import Mask, Vector
-from ..model.deadline import Deadline
+from ..oracle.subsystem import Subsystem
 from ..problem import changed, to_check
 from .trees import lifted
 

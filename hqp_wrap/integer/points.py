@@ -7,15 +7,15 @@ import numpy as np
 
 from .. import check
 from ..check.integers import sides_left
+from ..deadline import Deadline
 from ..engine.session import Session
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
 from ..model.blocks import Blocks
-from ..model.deadline import Deadline
-from ..model.settings import DIRECT_FIRST, Settings
 from ..model.written import Written
 from ..problem import Problem, as_written, changed, to_check, trusted
 from ..result import Status
+from ..settings import DIRECT_FIRST, Settings
 
 _GRACE = 0.3  # seconds past the limit, for the point that a search hands in as it is stopped
 

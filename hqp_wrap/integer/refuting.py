@@ -5,13 +5,13 @@ from math import inf
 import numpy as np
 
 from ..check.trees import with_sums
+from ..deadline import Deadline
 from ..linalg import matrices as mx
 from ..linalg.matrices import Matrix, Vector
 from ..model.blocks import Blocks
-from ..model.deadline import Deadline
-from ..model.settings import Settings
 from ..problem import Problem, changed, to_check
 from ..result import Tree
+from ..settings import Settings
 from .growing import GaveUp, Grower
 from .nodes import SimplexNodes
 from .points import Points

@@ -10,10 +10,10 @@ import numpy as np
 from ..backends.conversions import sparse_rows, two_sided
 from ..backends.highs_thread import new_highs, with_highs
 from ..backends.protocol import FAILED, INFEASIBLE, LIMIT, SOLVED
+from ..deadline import Deadline
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
 from ..model.blocks import Blocks
-from ..model.deadline import Deadline
 from ..problem import Problem
 from ..result import Attempt, Status
 

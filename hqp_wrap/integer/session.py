@@ -1,18 +1,18 @@
 """An integer problem that changes, and what one step leaves for the next."""
 
 from collections import deque
+from math import inf
 
 import numpy as np
 
-from ..cones.session import ConeSession
+from ..deadline import Deadline
 from ..engine.session import Session
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
 from ..model.blocks import Blocks
-from ..model.deadline import Deadline
-from ..model.settings import Settings
-from ..problem import Problem, as_written, has_integers, with_cone_rows
+from ..problem import Problem, as_written, has_integers, rewritten, with_cone_rows
 from ..result import Result, Status, Tree
+from ..settings import Settings
 from ..stopping.overrun import may_overrun
 from ..stopping.worker import Send
 from .refuting import EFFORT
@@ -23,7 +23,7 @@ _MOST_TO_RUN_HERE = 5000  # nonzeros; on more, HiGHS's presolve and cuts can be 
 
 
 class IntegerSession(Session):
-    """`guess` is a point to try first. `effort` bounds the search for a bound on the optimum."""
+    """`effort` bounds the search for a bound on the optimum."""
 
     def __init__(self, problem: Problem, settings: Settings, effort: float = EFFORT) -> None:
         super().__init__(problem, settings)
@@ -31,22 +31,22 @@ class IntegerSession(Session):
         self._saved: deque[Vector] = deque(maxlen=_SAVED_CERTIFICATES)
         self._tree: Tree | None = None
         self._shape = (0, 0)
-        self.guess: Vector | None = None
 
     @mx.without_float_warnings
     def solve_here(
-        self, deadline: Deadline, keep: Send | None = None, once: bool = False
+        self, deadline: Deadline, keep: Send | None = None, max_attempts: float = inf
     ) -> Result:
         self.examine()
         if self._shape != (shape := (self.data.b.size, self.data.h.size)):
             self._shape, self._tree = shape, None
             self._saved.clear()
-        solve = Solve(self.problem, self._relaxation, self._saved, deadline, keep)
+        unnoted = rewritten(self.problem, linearised_at=None)  # the note is added once, below
+        solve = Solve(unnoted, self._relaxation, self._saved, deadline, keep)
         result = solve.run(self.guess, self._tree, self._effort)
         self.guess = self.guess if result.x is None else result.x.copy()
         if result.status == Status.INFEASIBLE and result.certificate is None:
             self._tree = result.tree
-        result.message = as_written(self.frame).noted(result.message)
+        result.message += as_written(self.frame).note
         return result
 
     def may_overrun(self, deadline: Deadline) -> bool:
@@ -63,9 +63,3 @@ def is_slow_to_stop(problem: Problem, settings: Settings, deadline: Deadline) ->
         return False
     nonzeros = sum(np.count_nonzero(mx.stored(block)) for block in (problem.A, problem.G))
     return deadline.interruptible or (deadline.limited and bool(nonzeros > _MOST_TO_RUN_HERE))
-
-
-def session_for(problem: Problem, settings: Settings) -> Session:
-    if problem.cones:
-        return ConeSession(problem, settings)
-    return (IntegerSession if has_integers(problem) else Session)(problem, settings)

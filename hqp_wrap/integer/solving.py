@@ -11,23 +11,26 @@ import numpy as np
 
 from .. import check
 from ..backends.protocol import LIMIT, SOLVED
+from ..causes import Cause, Reason
 from ..check.integers import seen_from
 from ..constraints import Constraints
+from ..deadline import Deadline
 from ..engine.session import Session
 from ..engine.verdict import rounding_note
 from ..linalg import matrices as mx
 from ..linalg.matrices import Matrix, Vector
 from ..model.blocks import Blocks
-from ..model.deadline import Deadline
+from ..oracle.grouping import Grouping
+from ..oracle.protocol import Decision
 from ..problem import Problem, changed
-from ..result import Attempt, Result, Status, Tree
-from ..stopping.supervisor import OUT_OF_TIME
+from ..result import Attempt, Result, Status, Tree, undecided, with_reason
 from .growing import GaveUp, Grower
 from .nodes import EngineNodes, Nodes, SimplexNodes
+from .oracle import IntegerOracle
 from .points import Points
+from .proving import proved
 from .refuting import EFFORT, SHORT_EFFORT, searchable
 from .scouting import SEARCH, scout
-from .shrinking import Shrinker
 from .sums import step_of, useful_sums
 from .trees import of_certificate, packed, rounded_up
 
@@ -108,7 +111,7 @@ class Solve:
                 with suppress(check.Refuted):
                     check.integer_point(self._data, x, tol)
                     return replace(result, x=x, tree=tree, attempts=attempts)
-            return Result(Status.UNDECIDED, OUT_OF_TIME, attempts=attempts)
+            return undecided(Cause.TIME_LIMIT, attempts)
 
         watch = keep and (lambda so_far: keep(moved_back(so_far)))
         solve = Solve(near, self._relaxation, self._saved, self._deadline, watch)
@@ -116,32 +119,34 @@ class Solve:
 
     def _search(self, is_bounded: bool) -> None:
         """For a point, and in an LP for the best one; or else for a tree that there is none."""
-        problem, constraints = self._problem, Constraints(self._problem)
-        units = np.arange(constraints.sides.size)
-        shrinker = Shrinker(constraints, units, constraints.exists, self._settings, self._deadline)
-        has_none = not self._points.best and shrinker.glance()
-        if shrinker.point is not None:
-            self._offer(shrinker.point)
+        constraints = Constraints(self._problem)
+        oracle = IntegerOracle(constraints, self._settings, self._deadline)
+        if not self._points.best:
+            self._take(oracle.glance(constraints.exists))
         gap = max(self._settings.tol / 10, self._settings.gap / 2)
         gap = gap if is_bounded and not self._is_curved else 0.0
-        is_worth_shrinking = False
-        if not has_none and not self._is_settled() and (gap or not self._points.best):
-            report = scout(
-                problem, self._deadline, gap or None, self._offer if self._keep else None
-            )
+        seems_infeasible = False
+        if not self._is_settled() and (gap or not self._points.best):
+            on_point = self._offer if self._keep else None
+            report = scout(self._problem, self._deadline, gap or None, on_point)
             self._attempts.append(report.attempt)
-            is_worth_shrinking = report.says_infeasible
+            seems_infeasible = report.says_infeasible
             if report.x is not None:
                 self._offer(report.x)
-        if not (self._points.best or has_none or self._deadline.expired):
-            if is_worth_shrinking:
-                shrinker.prove(irreducible=False)
-            else:
-                shrinker.try_tree(EFFORT)
-            if shrinker.point is not None:
-                self._offer(shrinker.point)
-        if shrinker.proof is not None and not self._points.best:
-            self._tree, self._share = shrinker.proof.tree, shrinker.proof.share
+        if self._points.best or self._is_settled() or self._deadline.expired:
+            return
+        if seems_infeasible:
+            core = oracle.narrowed(constraints.exists) or oracle.suspect(constraints.exists)
+            self._take(proved(oracle, Grouping.of(constraints), core).decision)
+        else:
+            self._take(oracle.prove(constraints.exists, EFFORT))
+
+    def _take(self, decision: Decision) -> None:
+        if decision.point is not None:
+            self._offer(decision.point.full_x)
+        elif decision.core is not None:
+            self._tree = decision.core.tree
+            self._share = decision.core.share
 
     def _raise_bound(self, effort: float) -> None:
         if not effort or self._deadline.expired or self._is_settled():
@@ -237,12 +242,12 @@ def _settled(result: Result, note: str) -> Result:
 
 
 def _unsettled(result: Result, is_late: bool) -> Result:
-    parts = [OUT_OF_TIME if is_late else "no tree closed within the bound on its effort"]
+    cause = Cause.TIME_LIMIT if is_late else Cause.EFFORT
+    parts = []
     if result.x is not None:
         result.status = Status.FEASIBLE
         parts.append(f"x is a checked integer point, and none is better than {result.bound:.10g}")
     for attempt in result.attempts:
         if attempt.strategy == SEARCH:
             parts.append(f"HiGHS said {attempt.message!r}, which is not proved")
-    result.message = "; ".join(parts)
-    return result
+    return with_reason(result, Reason(cause, tuple(parts)))

@@ -10,12 +10,13 @@ import scipy.sparse as sp
 
 from ..api import Solver
 from ..constraints import Constraints
+from ..deadline import Deadline
 from ..errors import optional_import
-from ..explain.conflict.finding import Finder
-from ..model.deadline import Deadline
-from ..model.settings import METHODS, Settings
+from ..iis.finding import Finder
 from ..problem import BLOCKS, Problem
 from ..result import Result, Status
+from ..selection import selection_mask
+from ..settings import METHODS, Settings
 
 optional_import("cvxpy", "cvxpy")
 
@@ -23,9 +24,9 @@ import cvxpy  # noqa: E402
 from cvxpy import settings as keys  # noqa: E402
 from cvxpy.reductions.solution import Solution, failure_solution  # noqa: E402
 
-from ..adapters.cvxpy_compiling import Compiler, blocks_of, integers_of  # noqa: E402
-from ..adapters.cvxpy_cones import Conic  # noqa: E402
-from ..adapters.from_cvxpy import convert  # noqa: E402
+from ..adapters.cvxpy.compiling import Compiler, blocks_of, integers_of  # noqa: E402
+from ..adapters.cvxpy.cones import Conic  # noqa: E402
+from ..adapters.cvxpy.reading import convert  # noqa: E402
 
 __all__ = ["HQP", "conflict"]
 
@@ -113,7 +114,8 @@ def conflict(problem: Any, *, given: Any = (), groups: Any = None, **settings: A
     model = convert(problem, linear_part=True)
     constraints, units = Constraints(model), dict(groups or {})
     given = list(given) if isinstance(given, list | set | tuple) else [given]
-    taken = constraints.select(
+    taken = selection_mask(
+        constraints,
         [
             *units.values(),
             *(item for item in given if not (isinstance(item, str) and item in units)),

@@ -11,14 +11,14 @@ from osqp.interface import OSQP as BareOsqp
 
 from ..backends import Answer
 from ..backends.silence import silently
+from ..deadline import Deadline
 from ..engine.session import Session
 from ..errors import ProblemError
 from ..linalg import matrices as mx
 from ..model import inputs
-from ..model.deadline import Deadline
-from ..model.settings import DIRECT_FIRST, Settings, positive
 from ..problem import Problem, as_written
 from ..result import Result, Status
+from ..settings import DIRECT_FIRST, Settings, positive
 from .statistics import NOT_CONVEX, Info
 
 __all__ = ["OSQP", "OSQPException", "SolverError", "SolverStatus", "constant"]

@@ -15,13 +15,13 @@ from qpsolvers import Problem, Solution
 from .. import errors
 from .. import problem as ours
 from ..backends import Answer, registry
+from ..deadline import Deadline
 from ..engine.session import Session
 from ..linalg import matrices as mx
 from ..model import inputs
-from ..model.deadline import Deadline
 from ..model.labels import is_labelled
-from ..model.settings import DIRECT_FIRST, Settings
 from ..result import Result, Status
+from ..settings import DIRECT_FIRST, Settings
 from .statistics import Info
 
 __all__ = ["last_problem", "last_result", "register", "solve_ls", "solve_problem", "solve_qp"]

@@ -9,15 +9,15 @@ import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult
 
 from ..backends.protocol import LIMIT
+from ..causes import Cause
+from ..deadline import Deadline
+from ..dispatch import session_for
 from ..engine.session import Session
 from ..errors import ProblemError
-from ..integer.session import session_for
 from ..model import inputs
-from ..model.deadline import Deadline
-from ..model.settings import DIRECT_FIRST, Settings
 from ..problem import Problem, from_two_sided
-from ..result import Result, Status
-from ..stopping.supervisor import OUT_OF_TIME
+from ..result import Result, Status, reason_of
+from ..settings import DIRECT_FIRST, Settings
 from .scipy_options import Options, options_of, warn
 
 __all__ = ["linprog", "milp"]
@@ -126,7 +126,7 @@ def _solved(problem: Problem, options: Options) -> Result:
         first = Settings("highs", DIRECT_FIRST, settings.tol, options=options.highs)
         if "simplex_iteration_limit" in options.highs:
             first.polish = False  # it would go on from where the limit stops HiGHS
-            result = Session(problem, first).solve_here(deadline, once=True)
+            result = Session(problem, first).solve_here(deadline, max_attempts=1)
             is_final = result.status != Status.UNDECIDED or _is_cut_short(result)
         else:
             result = Session(problem, first).solve(deadline)
@@ -139,7 +139,9 @@ def _solved(problem: Problem, options: Options) -> Result:
 
 
 def _is_cut_short(result: Result) -> bool:
-    return OUT_OF_TIME in result.message or [a.status for a in result.attempts] == [LIMIT]
+    return reason_of(result).cause == Cause.TIME_LIMIT or [a.status for a in result.attempts] == [
+        LIMIT
+    ]
 
 
 def _finite(low: Any, high: Any) -> tuple[Any, Any]:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..causes import Cause
 from ..linalg import matrices as mx
 from ..model.blocks import Blocks
-from ..result import Result, Status
-from ..stopping.supervisor import OUT_OF_TIME
+from ..result import Result, Status, reason_of
 
 _INFINITY = 1e30
 _STATUSES = {
@@ -35,7 +35,7 @@ class Info(SimpleNamespace):
         update_time: float = 0.0,
     ) -> None:
         status, number, value = _STATUSES[result.status]
-        if result.message.startswith(OUT_OF_TIME):
+        if reason_of(result).cause == Cause.TIME_LIMIT:
             status, number = "run time limit reached", 8
         elif result.message == NOT_CONVEX:
             status, number = "problem non convex", 9

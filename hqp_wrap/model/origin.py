@@ -55,7 +55,7 @@ class Origin(NamedTuple):
 
     `locate` gives the rows and the variables behind one of the tool's objects, or None.
     `parameters` gives None for an object that is not a parameter.
-    `auxiliary` rows and variables are those that the tool added: their limits are not the user's.
+    `auxiliary_variables` are those whose bounds are not the user's.
     `text` is how the tool prints a row's object, if that says more than its rows.
     `expressions` is there while the problem is just what a compiler made of the model.
     `migrated_z_cone` takes multipliers for the cones that an earlier release compiled it to.
@@ -65,7 +65,6 @@ class Origin(NamedTuple):
     variable: Callable[[int], Any]
     locate: Callable[[Any], tuple[Any, Any] | None]
     parameters: Callable[[Any], Parameters | None] = lambda _: None
-    auxiliary_rows: Sequence[int] = ()
     auxiliary_variables: Sequence[int] = ()
     text: Callable[[Any], str] | None = None
     fixed: Mapping[int, Fixed] = {}

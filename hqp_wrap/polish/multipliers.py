@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..check import tolerances
+from ..deadline import Deadline
 from ..linalg import matrices as mx
 from ..linalg.kkt import least_norm
 from ..linalg.matrices import Mask, Matrix, Vector
 from ..model.blocks import Blocks
-from ..model.deadline import Deadline
 
 # Entries below a cut-off, relative to the largest, are taken for noise. Each is tried in turn.
 _CUT_OFFS = (1e-6, 1e-9, 1e-4, 1e-12, 1e-2, 0.0)

@@ -5,11 +5,11 @@ from itertools import islice
 
 import numpy as np
 
+from ..deadline import Deadline
 from ..linalg import matrices as mx
 from ..linalg.kkt import FINE_SHIFTS, SaddleSystem, least_norm
 from ..linalg.matrices import Mask, Matrix, Vector
 from ..model.blocks import Blocks
-from ..model.deadline import Deadline
 from ..result import Point
 
 _ROUNDS, _FIRST_ROUNDS, _SHARPENING_ROUNDS = 6, 2, 3

@@ -4,13 +4,14 @@ from functools import partial
 
 import numpy as np
 
+from ..causes import Cause
+from ..deadline import Deadline
 from ..errors import ProblemError
 from ..linalg import fill
 from ..linalg import matrices as mx
 from ..linalg.matrices import Matrix
-from ..model.deadline import Deadline
 from ..model.roots import Factoriser, is_factored_densely, root_of
-from .supervisor import OUT_OF_TIME, supervised
+from .supervisor import supervised
 from .worker import Send
 
 _QUICK = 2e8  # flops, which take less time than a worker needs to start
@@ -30,7 +31,7 @@ def _root_by(deadline: Deadline, Q: Matrix) -> Matrix | None:
     if _flops(Q) < _QUICK:
         return root_of(Q)
     root, cause = supervised(partial(_job, Q), deadline, {})
-    if cause == OUT_OF_TIME:
+    if cause == Cause.TIME_LIMIT:
         return _stand_in(Q)
     if cause:
         raise ProblemError(f"a quadratic row could not be factored: {cause}")

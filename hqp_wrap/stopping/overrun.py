@@ -1,11 +1,11 @@
 """Whether a call can run well past its deadline, in native code that does not look at the clock."""
 
 from ..backends import registry
+from ..deadline import Deadline
 from ..linalg import fill
 from ..linalg import matrices as mx
 from ..model.blocks import Blocks
-from ..model.deadline import Deadline
-from ..model.settings import Settings
+from ..settings import Settings
 
 _SECONDS_PER_FLOP = 1e-9
 _SECONDS_PER_NONZERO = 2e-7  # an iteration's work beside its factorisation

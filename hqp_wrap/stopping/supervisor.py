@@ -11,13 +11,13 @@ from itertools import count
 from typing import Any, TypeVar
 
 from ..backends import runner
-from ..model.deadline import Deadline
+from ..causes import Cause
+from ..deadline import Deadline
 from . import worker
 from .worker import Send, Worker
 
 T = TypeVar("T")
 Job = Callable[[Deadline, Send], T]
-OUT_OF_TIME = "the time limit was reached"
 
 # Seconds past the limit. Within the first, a job's clock is not charged for its worker's start.
 # The second leaves a solver with a clock of its own the time to hand back its last iterate.
@@ -48,12 +48,12 @@ def supervised(
         return job(deadline, keep), ""
     try:
         return _apart(job, deadline, keep, runner.asks_to_print(options)), ""
-    except _Stopped as cause:
-        return latest, str(cause)
+    except _Stopped as stop:
+        return latest, stop.args[0]
 
 
 class _Stopped(Exception):
-    """The job did not end by itself. The message says why."""
+    """The job did not end by itself. Its argument is the cause."""
 
 
 def _apart(job: Job[T], deadline: Deadline, keep: Send, prints: bool) -> T:
@@ -84,7 +84,7 @@ def _apart(job: Job[T], deadline: Deadline, keep: Send, prints: bool) -> T:
             value: T = helper.run(there, receive, lambda: end_by.expired)
             return value
         except TimeoutError:
-            raise _Stopped(OUT_OF_TIME) from None
+            raise _Stopped(Cause.TIME_LIMIT) from None
         except ChildProcessError as error:
             if calling[0] is None:
                 raise _Stopped(str(error)) from None

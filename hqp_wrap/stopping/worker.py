@@ -18,7 +18,7 @@ from queue import Empty, SimpleQueue
 from typing import IO, Any
 
 from ..backends.silence import flush_streams
-from ..model.deadline import Deadline
+from ..deadline import Deadline
 
 Send = Callable[[Any], None]
 _READY = b"hqp-wrap worker\n"

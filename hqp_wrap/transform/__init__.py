@@ -2,8 +2,8 @@
 
 from typing import Protocol
 
+from ..candidate import Candidate
 from ..model.blocks import Blocks
-from ..model.candidate import Candidate
 
 
 class Transform(Protocol):

@@ -1,9 +1,9 @@
 """Adding ½‖W(Ax − b)‖², which makes P convex everywhere and changes no solution or multiplier."""
 
+from ..candidate import Candidate
 from ..linalg import matrices as mx
 from ..linalg.matrices import Matrix, Vector
 from ..model.blocks import Blocks
-from ..model.candidate import Candidate
 
 
 class Convexified:

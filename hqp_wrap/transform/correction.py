@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..candidate import Candidate
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
 from ..model.blocks import Blocks
-from ..model.candidate import Candidate
 from ..model.inputs import INFINITY
 from ..result import Point
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..candidate import Candidate
 from ..check.units import HUGE, Units
 from ..linalg.matrices import Mask
 from ..model.blocks import Blocks
-from ..model.candidate import Candidate
 
 _FAR = 1e3  # in equilibrated units
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..candidate import FEASIBLE, OPTIMUM, Candidate
 from ..linalg import matrices as mx
 from ..linalg.matrices import Matrix, Vector
 from ..model.blocks import Blocks
-from ..model.candidate import FEASIBLE, OPTIMUM, Candidate
 from ..result import Point
 from .layout import Layout, bordered_hessian, with_empty_column
 from .theta import Centre

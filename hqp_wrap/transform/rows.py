@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ..candidate import Candidate
 from ..check import Data
 from ..linalg import kkt
 from ..linalg import matrices as mx
 from ..linalg.matrices import Indices, Matrix, Vector
 from ..linalg.pattern import RowChoice
 from ..model.blocks import Blocks
-from ..model.candidate import Candidate
 from ..result import Point
 
 _CONTRADICTION = 1e-9

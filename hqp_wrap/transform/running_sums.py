@@ -7,10 +7,10 @@ s_k. A triangle of entries, which fills a factorisation in, becomes a chain.
 import numpy as np
 import scipy.sparse as sp
 
+from ..candidate import Candidate
 from ..linalg import matrices as mx
 from ..linalg.matrices import Indices, Matrix, Vector
 from ..model.blocks import Blocks
-from ..model.candidate import Candidate
 from ..result import Point
 
 _LONG = 8  # entries

@@ -5,10 +5,10 @@ Factors that are powers of two make no rounding error.
 
 import numpy as np
 
+from ..candidate import Candidate
 from ..linalg import matrices as mx
 from ..linalg.matrices import Matrix, Vector
 from ..model.blocks import Blocks
-from ..model.candidate import Candidate
 from ..result import Point
 
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..candidate import NEAREST, Candidate
 from ..linalg import matrices as mx
 from ..model.blocks import Blocks
-from ..model.candidate import NEAREST, Candidate
 
 
 class Recession:

@@ -10,7 +10,10 @@ cp = pytest.importorskip("cvxpy")
 ca = pytest.importorskip("casadi")
 pyo = pytest.importorskip("pyomo.environ")
 
-from hqp_wrap.adapters import cvxpy_compiling, from_casadi, from_cvxpy, from_pyomo  # noqa: E402
+from hqp_wrap.adapters.casadi import reading as from_casadi  # noqa: E402
+from hqp_wrap.adapters.cvxpy import compiling as cvxpy_compiling  # noqa: E402
+from hqp_wrap.adapters.cvxpy import reading as from_cvxpy  # noqa: E402
+from hqp_wrap.adapters.pyomo import reading as from_pyomo  # noqa: E402
 
 
 def in_cvxpy(floor):

@@ -200,7 +200,7 @@ def test_ctrl_c_keeps_what_has_been_proved(hqp, monkeypatch, tmp_path):
     def interrupted(search):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("hqp_wrap.explain.conflict.shrinking.Search.run", interrupted)
+    monkeypatch.setattr("hqp_wrap.iis.shortcuts.Shortcuts.apply", interrupted)
     code, out, _ = hqp("explain", DISPATCH, "--json", "--write", tmp_path / "kept.lp")
     assert code == 130 and strict(out)["interrupted"] and strict(out)["members"]
     assert hqp("solve", tmp_path / "kept.lp")[0] == 3

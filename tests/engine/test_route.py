@@ -43,7 +43,7 @@ NEEDED_BY = {
 }
 
 
-@pytest.mark.parametrize("name", sorted({strategy.name for strategy in route.STRATEGIES["hqp"]}))
+@pytest.mark.parametrize("name", sorted(NEEDED_BY))
 def test_each_strategy_decides_a_problem(name, monkeypatch):
     problem, status, is_wanted = NEEDED_BY[name]
     backend = only_for(is_wanted) if is_wanted else Scripted(tires_at_first)
@@ -51,8 +51,10 @@ def test_each_strategy_decides_a_problem(name, monkeypatch):
     assert_proved(problem, result, status)
     assert name in [attempt.strategy for attempt in result.attempts]
     gone = ("single-hqp", "projection") if name == "single-hqp" else (name,)
-    for method, rows in dict(route.STRATEGIES).items():
-        monkeypatch.setitem(route.STRATEGIES, method, [row for row in rows if row.name not in gone])
+    for method, rows in dict(route.ROUTE).items():
+        monkeypatch.setitem(
+            route.ROUTE, method, [row for row in rows if row.strategy.name not in gone]
+        )
     assert solve(problem, backend=backend).status == "undecided"
 
 

@@ -14,9 +14,10 @@ import scipy.sparse as sp
 
 from hqp_wrap import Answer, Problem, Solver, conflict, conflicts, relax, solve
 from hqp_wrap.batch.generated import cart_mpc
+from hqp_wrap.deadline import Deadline
 from hqp_wrap.model.blocks import Blocks
-from hqp_wrap.model.deadline import Deadline
-from hqp_wrap.model.settings import Settings
+from hqp_wrap.relaxation.optimum import Optimiser
+from hqp_wrap.settings import Settings
 from hqp_wrap.stopping import overrun, worker
 from hqp_wrap.stopping.supervisor import supervised
 from tests.builders import assert_proved
@@ -147,10 +148,8 @@ def test_a_mend_that_is_stopped_keeps_its_change(monkeypatch):
         monkeypatch.setattr(Deadline, "expired", True)
         return real(*_)
 
-    from hqp_wrap.explain.mend.mending import Mender
-
-    real = Mender._solve_mended
-    monkeypatch.setattr(Mender, "_solve_mended", late)
+    real = Optimiser.optimum
+    monkeypatch.setattr(Optimiser, "optimum", late)
     mend = relax(infeasible(), soft="G", time_limit=500)
     assert mend.distance == pytest.approx(1) and "time limit" in mend.message
 

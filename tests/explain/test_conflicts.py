@@ -9,7 +9,8 @@ import hqp_wrap
 from experiments.dispatch import dispatch
 from hqp_wrap import Problem, ProblemError, conflict
 from hqp_wrap.constraints import Constraints
-from hqp_wrap.explain.conflict import finding, shrinking
+from hqp_wrap.deadline import Deadline
+from hqp_wrap.iis.shortcuts import Shortcuts
 from tests.builders import assert_certificate, in_other_units, with_certificate
 from tests.samples import DISPATCH, Scripted, feasible, lie, seeds
 
@@ -72,7 +73,7 @@ def test_bad_selections(settings, message):
 
 def test_out_of_time_it_is_proved_but_not_called_irreducible(monkeypatch):
     monkeypatch.setattr(
-        shrinking.Search, "run", lambda _: monkeypatch.setattr(finding.Deadline, "expired", True)
+        Shortcuts, "apply", lambda _: monkeypatch.setattr(Deadline, "expired", True)
     )
     problem = hqp_wrap.read(DISPATCH)
     found = conflict(problem, time_limit=60)

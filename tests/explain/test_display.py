@@ -12,8 +12,8 @@ import scipy.sparse as sp
 
 from hqp_wrap import Problem, conflict, relax
 from hqp_wrap.cli import main
-from hqp_wrap.explain.show import report
-from hqp_wrap.explain.show.families import titles
+from hqp_wrap.display import report
+from hqp_wrap.display.families import titles
 
 BROWSER = shutil.which("chromium") or shutil.which("google-chrome")
 DIET = "Min\n bread + milk\nst\n fat: bread + 10 milk <= 5\n food: bread + milk >= 8\nEnd\n"

@@ -104,7 +104,7 @@ def test_a_bound_with_no_whole_value():
 
 
 def test_with_no_tree_the_conflict_is_highs_word(monkeypatch):
-    monkeypatch.setattr("hqp_wrap.integer.shrinking.refute", lambda *arguments: None)
+    monkeypatch.setattr("hqp_wrap.integer.oracle.refute", lambda *arguments: None)
     found = conflict(pigeons(2))
     assert found.status == "undecided" and len(found.members) == 9 and "HiGHS's word" in str(found)
 

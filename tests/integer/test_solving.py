@@ -6,10 +6,10 @@ import pytest
 
 import hqp_wrap
 from hqp_wrap import Problem, ProblemError, Solver, solve, verify
+from hqp_wrap.deadline import Deadline
 from hqp_wrap.integer import scouting, solving
 from hqp_wrap.integer.session import IntegerSession
-from hqp_wrap.model.deadline import Deadline
-from hqp_wrap.model.settings import Settings
+from hqp_wrap.settings import Settings
 
 from .cases import enumerated, random_problem
 
@@ -131,9 +131,9 @@ def test_a_false_infeasible_from_highs_is_only_a_hint(monkeypatch):
     def denies(problem, deadline, *arguments, **keywords):
         return scouting.scout(pigeons(), deadline)
 
-    for module in ("solving", "shrinking"):
+    for module in ("solving", "oracle"):
         monkeypatch.setattr(f"hqp_wrap.integer.{module}.scout", denies)
-    monkeypatch.setattr("hqp_wrap.integer.shrinking.Shrinker.glance", lambda self: False)
+    monkeypatch.setattr("hqp_wrap.integer.oracle.LARGE", 0)
     problem = Problem(None, [-5, -4], [[6, 4], [1, 2]], [24, 6], lb=0, integers=[0, 1])
     assert solve(problem).objective == -20 and hqp_wrap.conflict(problem).status == "feasible"
 

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 
 from hqp_wrap import Problem, check, solve
+from hqp_wrap.deadline import Deadline
 from hqp_wrap.linalg import kkt
 from hqp_wrap.model.blocks import Blocks
-from hqp_wrap.model.deadline import Deadline
 from hqp_wrap.polish.multipliers import polished_certificates
 from hqp_wrap.polish.solutions import polished_solutions
 from hqp_wrap.problem import to_check

@@ -7,12 +7,12 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from hqp_wrap import Problem, Result, Status, solve, verify
+from hqp_wrap.candidate import Candidate
 from hqp_wrap.engine import forms
 from hqp_wrap.engine.prepared import Prepared
 from hqp_wrap.model.blocks import Blocks
-from hqp_wrap.model.candidate import Candidate
-from hqp_wrap.model.settings import Settings
 from hqp_wrap.result import Point
+from hqp_wrap.settings import Settings
 from hqp_wrap.transform import Chain
 from hqp_wrap.transform.convexified import Convexified
 from hqp_wrap.transform.correction import Correction

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ...deadline import Deadline
 from ...linalg import matrices as mx
 from ...model.blocks import Blocks
-from ...model.deadline import Deadline
 from ..protocol import FAILED, LIMIT, SOLVED, STOPPED, UNBOUNDED, Answer, Request
 from .form import Infeasibility, Iterate, SlackForm
 from .mehrotra import MehrotraRule

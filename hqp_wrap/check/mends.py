@@ -1,0 +1,28 @@
+"""A mend: its changes are all that was changed, and the problem then has a point."""
+
+from typing import Any
+
+import numpy as np
+
+from .data import Data, Vector, need
+from .integers import integer_point
+from .stated import feasible_point
+
+
+def any_point(data: Data, x: Vector, tol: float) -> float:
+    """The firm check's error in x, which must be whole where the data say so. Raises Refuted."""
+    if data.whole is not None and data.whole.any():
+        return integer_point(data, x, tol)
+    return feasible_point(data, x, tol)
+
+
+def stated_changes(sides: Vector, mended: Vector, numbers: Any, old: Vector, new: Vector) -> None:
+    """The changes of these limits must lead from the problem's `sides` to the `mended` ones.
+
+    Raises Refuted.
+    """
+    need(sides.size == mended.size, "the mend is for a problem of another size")
+    need(np.array_equal(sides[numbers], old), "a change does not start from the problem's limit")
+    expected = sides.copy()
+    expected[numbers] = new
+    need(np.array_equal(expected, mended), "the mended problem has a limit that no change gives it")

@@ -1,0 +1,1 @@
+"""Conflicts and mends as text and as HTML."""

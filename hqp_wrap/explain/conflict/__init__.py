@@ -1,1 +1,0 @@
-"""Which constraints cannot hold together?"""

@@ -1,1 +1,0 @@
-"""What change of limits makes the model feasible?"""

@@ -1,1 +1,0 @@
-"""How does a conflict or a mend read, on a screen or a page?"""

@@ -1,0 +1,207 @@
+"""What spares the deletion filter its solves, in a conflict of rows and bounds.
+
+Each shortcut only proposes: a smaller certificate, or points that show members to be needed.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from .. import check
+from ..constraints import CONE
+from ..linalg import kkt
+from ..linalg import matrices as mx
+from ..linalg.matrices import Mask, Vector
+from ..oracle.convex import ConvexOracle, has_cones
+from ..oracle.deletion import DeletionFilter
+from ..oracle.protocol import Core
+from ..oracle.subsystem import neighbourhood
+from ..settings import Settings
+from .reweighting import Sparsifier
+from .vertex import Support, Witnesses
+
+_CUT_OFFS = (0.0, 1e-9, 1e-6)  # relative to an LP's largest weight
+_TRACES = (1e-6, 1e-9, 1e-12)
+_ALL_OF_IT = 3000  # constraints; a larger model is searched only around the conflict in hand
+_AROUND = 12  # times the conflict's size
+_MANY = 5000  # members; above this, the simplex method goes first
+_TOO_MANY = 20_000  # for such an LP to be worth its time, once the conflict is irreducible
+_WITNESS_WORK = 1e7  # members times the points that are checked one by one
+_SHORT = 12  # members
+_ROW_COST = 1.0
+_GIVEN_COST = 1e-3
+
+
+class Shortcuts:
+    """They work on the filter's core, and hand it each smaller one that the oracle has proved."""
+
+    def __init__(self, oracle: ConvexOracle, deletions: DeletionFilter) -> None:
+        self._oracle = oracle
+        self._deletions = deletions
+        self._constraints = oracle.constraints
+        self._deadline = oracle.deadline
+        self._grouping = deletions.grouping
+        self._has_explored = False
+        self._examined: Core | None = None
+        self._supported: tuple[Core, Support] | None = None
+
+    def apply(self) -> None:
+        """They do nothing for a core that has cones, or that they have seen before."""
+        core = self._deletions.core
+        if core is self._examined or has_cones(self._constraints, core):
+            return
+        if not self._has_explored:
+            self._has_explored = True
+            self._explore()
+        self._use_linear_algebra()
+        self._examined = self._deletions.core
+
+    def _explore(self) -> None:
+        """Look for a short vertex of the polyhedron of certificates."""
+        # Dense rows share all their variables, so another vertex is seldom much shorter.
+        if self._is_dense() and self._use_linear_algebra():
+            return
+        if self._count() > _ALL_OF_IT:
+            self._prune()
+        if self._count() > _MANY:
+            if self._find_witnesses():  # any LP over so many could take the square of that
+                return
+            self._shrink_by_simplex()
+        self._shrink_by_lp(self._used(), explore=False)
+        allowed = self._grouping.everything().copy()
+        allowed[self._constraints.of_kind(CONE)] = False
+        most = _AROUND * self._count()
+        if np.count_nonzero(allowed) <= _ALL_OF_IT:
+            most = _ALL_OF_IT
+        region = neighbourhood(self._constraints, self._used(), allowed, most)
+        self._shrink_by_lp(region, explore=True)
+
+    def _count(self) -> int:
+        return self._deletions.core.numbers.size
+
+    def _used(self) -> Mask:
+        return self._constraints.mask(self._deletions.core.numbers)
+
+    def _support(self) -> Support:
+        core = self._deletions.core
+        if self._supported is None or self._supported[0] is not core:
+            has_weight = core.weights != 0
+            numbers = core.numbers[has_weight]
+            signs = np.sign(core.weights[has_weight])
+            support = Support(self._constraints, numbers, signs, self._oracle.column_scale)
+            self._supported = core, support
+        return self._supported[1]
+
+    def _weights_on(self, support: Support) -> Vector:
+        return support.scaled(self._deletions.core.all_weights(self._constraints))
+
+    def _size(self, numbers: mx.Indices) -> tuple[int, int]:
+        """People read members, and rows are longer to read than bounds."""
+        owners = self._grouping.owners[numbers]
+        rows = np.count_nonzero(numbers < self._constraints.first_bound)
+        return np.unique(owners[owners >= 0]).size, int(rows)
+
+    def _is_smaller(self, numbers: mx.Indices) -> bool:
+        return numbers.size > 0 and self._size(numbers) < self._size(self._deletions.core.numbers)
+
+    def _propose(self, weights: Vector) -> bool:
+        """Whether these weights prove a smaller conflict, which the filter then has."""
+        if not self._is_smaller(np.flatnonzero(weights)):
+            return False
+        core = self._oracle.proved_by(weights)
+        if core is not None:
+            self._deletions.adopt(core, self._grouping.active)
+        return core is not None
+
+    def _prune(self) -> None:
+        """An interior-point method leaves a trace of weight on every constraint."""
+        support = self._support()
+        weights = self._weights_on(support)
+        for cut_off in _TRACES:
+            if self._deadline.expired or self._propose(support.unscaled(_above(weights, cut_off))):
+                return
+
+    def _shrink_by_simplex(self) -> None:
+        """Its certificate is a vertex, and comes sooner than that of the LP of certificates."""
+        settings = self._oracle.settings
+        if settings.backend is not None:
+            return
+        simplex = Settings("highs", "direct", settings.tol)
+        used = self._used()
+        core = ConvexOracle(self._constraints, simplex, self._deadline).decide(used).core
+        if core is not None and self._is_smaller(core.numbers):
+            self._deletions.adopt(core, used)
+
+    def _shrink_by_lp(self, region: Mask, explore: bool) -> None:
+        if len(self._deletions.record.members) <= 2 or self._deadline.expired:
+            return
+        if np.count_nonzero(region) > _TOO_MANY and self._find_witnesses():
+            return
+        numbers = np.flatnonzero(region)
+        equalities = numbers[numbers < self._constraints.problem.b.size]
+        signs = np.repeat([1.0, -1.0], [numbers.size, equalities.size])
+        numbers = np.append(numbers, equalities)
+        support = Support(self._constraints, numbers, signs, self._oracle.column_scale)
+        costs = np.where(self._grouping.owners[numbers] < 0, _GIVEN_COST, _ROW_COST)
+        polyhedron = support.certificates(self._weights_on(support))
+        sparsifier = Sparsifier(polyhedron, costs, self._oracle.settings, self._deadline)
+        for point in sparsifier.points(explore):
+            for cut_off in _CUT_OFFS:
+                if self._propose(support.unscaled(_above(point, cut_off))):
+                    break
+
+    def _is_dense(self) -> bool:
+        """Whether the model is small, and the conflict is short or has a nearly full row."""
+        problem = self._constraints.problem
+        if not mx.is_dense(problem.G) or problem.q.size > mx.SMALL:
+            return False
+        numbers = self._deletions.core.numbers
+        lengths = np.count_nonzero(self._constraints.rows(numbers), axis=1)
+        return bool(2 * lengths.max() >= problem.q.size or numbers.size <= _SHORT)
+
+    def _use_linear_algebra(self) -> bool:
+        """Whether it shows each member to be needed."""
+        if self._find_witnesses():
+            return True
+        with suppress(kkt.FactorizationError):
+            support = self._support()
+            vertex = support.walk_to_vertex(self._weights_on(support), self._deadline)
+            return self._propose(support.unscaled(vertex)) and self._find_witnesses()
+        return False
+
+    def _find_witnesses(self) -> bool:
+        """Offer the check a point for each member. True if it then finds the core irreducible."""
+        record = self._deletions.record
+        if record.is_irreducible or self._deadline.expired:
+            return record.is_irreducible
+        support = self._support()
+        # Such a point need not meet what the proof leaves out, of a group or of what is given.
+        if np.count_nonzero(self._deletions.kept()) > support.numbers.size:
+            return False
+        with suppress(kkt.FactorizationError, check.Refuted):
+            self._offer(Witnesses(support, self._weights_on(support)))
+        self._deletions.report()
+        return record.is_irreducible
+
+    def _offer(self, witnesses: Witnesses) -> None:
+        """The lightest members have the farthest points. For the rest, the rank is proof enough."""
+        record = self._deletions.record
+        support = witnesses.support
+        owners = self._grouping.owners[support.numbers]
+        data = support.as_rows()
+        lightest = np.argsort(witnesses.weights, kind="stable")
+        lightest = lightest[owners[lightest] >= 0]
+        by_point = lightest[: int(_WITNESS_WORK / owners.size) + 1]
+        for rows in witnesses.batches(by_point):
+            is_firm = record.by_points(data, owners, rows, witnesses.points(rows))
+            if not is_firm.any() or self._deadline.expired:
+                return
+        if by_point.size < lightest.size:
+            weights = support.unscaled(witnesses.weights)[support.numbers]
+            scale = support.column_scale
+            record.by_rank(data, owners, weights, scale, witnesses.meeting, witnesses.spare)
+
+
+def _above(weights: Vector, cut_off: float) -> Vector:
+    """Those above this share of the largest, and zero for the rest."""
+    return weights * (weights > cut_off * weights.max())

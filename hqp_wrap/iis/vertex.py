@@ -1,0 +1,180 @@
+"""The linear algebra of conflicts.
+
+Certificates form a polyhedron, and the supports of its vertices are the irreducible conflicts
+(Gleeson and Ryan, 1990). At a vertex, all members but any one can hold with equality.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .. import check
+from ..check.tolerances import SOLVABLE
+from ..constraints import Constraints
+from ..deadline import Deadline
+from ..linalg import kkt
+from ..linalg import matrices as mx
+from ..linalg.matrices import Indices, Matrix, Vector
+from ..model.blocks import Blocks
+
+_NOISE = 1e-8  # a weight that shrinks this much has reached zero
+_SECOND_DIRECTION = 1e-6  # a shorter projection of a random vector is rounding error
+_MOST_STEPS = 50
+_AUGMENTATION = 1e-6  # near the rows' least singular value, it keeps their condition from squaring
+_BATCH = 2**20  # entries of the witnesses that are found at once
+_LIGHTEST = 1e-13  # an equality's weight counts this much, in the choice of the spare row
+_RANK = 1e-14
+
+
+class Support:
+    """Constraints in equilibrated units, each with a sign. An equality may come with both.
+
+    `rows` has only the variables that they use, and `column_scale` the size of each of those.
+    """
+
+    def __init__(
+        self, constraints: Constraints, numbers: Indices, signs: Vector, column_scale: Vector
+    ) -> None:
+        self.numbers = numbers
+        self.is_inequality = numbers >= constraints.problem.b.size
+        self._count = constraints.sides.size
+        rows = constraints.rows(numbers)
+        variables = np.flatnonzero(mx.row_sums(mx.transposed(rows)))
+        self._given_rows = rows[:, variables]
+        self._given_sides = constraints.sides[numbers]
+        self.column_scale = column_scale[variables]
+        rows = mx.scale(self._given_rows, columns=self.column_scale)
+        self.row_factors = signs / mx.or_one(mx.row_sums(rows))
+        self.rows: Matrix = mx.scale(rows, rows=self.row_factors)
+        self.sides: Vector = self._given_sides * self.row_factors
+
+    def as_rows(self) -> check.Data:
+        """In the user's own numbers, with the bounds as rows. The equalities must come first."""
+        rows = self._given_rows
+        n = rows.shape[1]
+        m = np.count_nonzero(~self.is_inequality)
+        b, h = np.split(self._given_sides, [m])
+        P = mx.zeros((n, n), mx.is_dense(rows))
+        ub = mx.full(n, np.inf)
+        return check.Data(Blocks(P, np.zeros(n), rows[m:], h, rows[:m], b, -ub, ub))
+
+    def scaled(self, weights: Vector) -> Vector:
+        return np.maximum(weights[self.numbers] / self.row_factors, 0.0)
+
+    def unscaled(self, weights: Vector) -> Vector:
+        return np.bincount(self.numbers, weights * self.row_factors, self._count).astype(float)
+
+    def certificates(self, like: Vector) -> Blocks:
+        """The polyhedron, with no costs yet. The known certificate `like` sets its size."""
+        margin, k = -float(self.sides @ like / like.max()), self.numbers.size
+        A = mx.stack(
+            [
+                mx.to_sparse(self.rows).T.tocsc(),
+                mx.to_sparse(self.sides[None, :] / min(margin, 1.0) ** 0.5),
+            ]
+        )
+        b = np.append(np.zeros(self.rows.shape[1]), -margin / min(margin, 1.0) ** 0.5)
+        none = mx.zeros((0, k), dense=False)
+        return Blocks(
+            mx.zeros((k, k), dense=False),
+            np.zeros(k),
+            none,
+            np.zeros(0),
+            A,
+            b,
+            np.zeros(k),
+            np.full(k, np.inf),
+        )
+
+    def walk_to_vertex(self, weights: Vector, deadline: Deadline) -> Vector:
+        """Move among the certificates until a weight reaches zero, and repeat while one can."""
+        weights, random = weights.copy(), np.random.default_rng(0)
+        if mx.is_dense(self.rows):
+            equations = np.vstack([self.rows.T, self.sides])
+        else:
+            equations = mx.stack([self.rows.T.tocsc(), mx.to_sparse(self.sides[None, :])])
+        for _ in range(_MOST_STEPS):
+            live = np.flatnonzero(weights)
+            B = mx.scale(equations[:, live], columns=weights[live])
+            B = mx.scale(B, rows=1 / mx.or_one(mx.row_sums(B)))
+            direction = random.standard_normal(live.size)
+            direction -= kkt.least_norm(B, B @ direction)
+            if deadline.expired or mx.largest(direction) < _SECOND_DIRECTION:
+                break
+            factor = 1 - direction / direction[np.abs(direction).argmax()]
+            weights[live] *= np.where(factor > _NOISE, factor, 0.0)
+        return weights
+
+
+class Witnesses:
+    """For each member of a vertex, a point that meets all the others.
+
+    They hold with equality, but for one, which takes up the rounding error. If that is an
+    inequality, the member is violated twice as much as it must be, to leave it room.
+    """
+
+    def __init__(self, support: Support, weights: Vector) -> None:
+        """Raises FactorizationError, unless the support seems to be that of a vertex."""
+        self.support = support
+        self.weights = weights
+        self.spare = int(np.where(support.is_inequality, weights, _LIGHTEST * weights).argmax())
+        self._others = np.delete(np.arange(weights.size), self.spare)
+        rows = support.rows[self._others]
+        self._solve = _least_norm_solver(rows)
+        probe = mx.probe(self._others.size)[:, None]
+        if not mx.largest((rows @ self._solve(probe) - probe).ravel()) <= SOLVABLE:
+            raise kkt.FactorizationError("the rows are dependent")
+
+    def batches(self, rows: Indices) -> Iterator[Indices]:
+        """As many at a time as have points that fit in memory with ease."""
+        size = max(_BATCH // self.weights.size, 1)
+        return (rows[k : k + size] for k in range(0, rows.size, size))
+
+    def points(self, rows: Indices) -> Matrix:
+        """A column in the user's units for each of these rows of the support, which it violates."""
+        support = self.support
+        contradiction = -float(support.sides @ self.weights)
+        if support.is_inequality[self.spare]:
+            contradiction *= 2
+        sides = np.repeat(support.sides[:, None], rows.size, axis=1)
+        sides[rows, np.arange(rows.size)] += contradiction / self.weights[rows]
+        return self._solve(sides[self._others]) * support.column_scale[:, None]
+
+    def meeting(self, sides: Vector) -> Vector:
+        """The point at which each row but the spare one has this value, in the user's units."""
+        scaled = (sides * self.support.row_factors)[self._others]
+        x: Vector = self._solve(scaled[:, None])[:, 0] * self.support.column_scale
+        return x
+
+
+def _least_norm_solver(B: Matrix) -> Callable[[Any], Any]:
+    k, n = B.shape
+    if not (k and n):
+        return lambda sides: np.zeros((n, sides.shape[1]))
+    if k > n:
+        raise kkt.FactorizationError("the rows are dependent")
+    once = partial(np.matmul, np.linalg.pinv(B, _RANK)) if mx.is_dense(B) else _by_lu(B)
+
+    def refined(sides: Any) -> Any:
+        x = once(sides)
+        return x + once(sides - B @ x)
+
+    return refined
+
+
+def _by_lu(B: Matrix) -> Callable[[Any], Any]:
+    from scipy.sparse.linalg import splu
+
+    k, n = B.shape
+    # The tiny corner keeps SuperLU from a zero pivot, at which it would print.
+    blocks = [[_AUGMENTATION * sp.identity(n), B.T], [B, -1e-30 * sp.identity(k)]]
+    try:
+        factor = splu(B.tocsc() if k == n else sp.bmat(blocks, "csc"))
+    except RuntimeError as error:
+        raise kkt.FactorizationError(str(error)) from error
+    if k == n:
+        return factor.solve
+    return lambda sides: factor.solve(np.vstack([np.zeros((n, sides.shape[1])), sides]))[:n]

@@ -1,0 +1,196 @@
+"""The least change: the elastic problem with the objective ‖prices·moves‖."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from math import frexp, ldexp
+from typing import NamedTuple
+
+import numpy as np
+
+from ..constraints import Constraints
+from ..deadline import Deadline
+from ..linalg import kkt
+from ..linalg import matrices as mx
+from ..linalg.matrices import Mask, Vector
+from ..problem import Problem, changed
+from ..result import Result
+from ..settings import Settings
+from .elastic import Elastic
+from .slacks import Slacks
+from .solving import HAS_POINT, Solving
+
+_NOISE = 1e-7  # of the largest change
+_DUST = 1e-4  # the same along a cone, where a solver leaves the root of its tolerance
+_SAME_DISTANCE = 1e-7
+_NEARLY_THE_DISTANCE = 1e-5
+_TIE_BREAKS = (1e-2, 1e-4)  # an interior-point method needs a clear one to reach a vertex
+_SLIGHT_TIE_BREAK = 1e-7
+_TIED = 1e-3  # how much of a direction of size one stays within the optimal face
+_SCALE_BITS = 8  # the objective's scale changes in steps, so that a loop keeps its scaling
+_MOST_FOR_SIMPLEX = 50_000  # slacks
+
+
+class Level(NamedTuple):
+    """What one elastic problem may move. Each is a mask over the slacks.
+
+    The objective counts the moves of `priced`. Those of `free` cost nothing, and each of
+    `budgeted` has a limit on its own.
+    """
+
+    priced: Mask
+    free: Mask
+    budgeted: tuple[Mask, ...] = ()
+
+
+class Least(NamedTuple):
+    """The elastic problem's `result`. If it has a point, how far each slack goes, and the x there.
+
+    A certificate in the result is for the model's own constraints, and is still to be checked.
+    """
+
+    result: Result
+    moves: Vector | None = None
+    x: Vector | None = None
+
+
+class LeastChange:
+    """Minimises the change of one level, on the `kept` constraints."""
+
+    def __init__(
+        self, constraints: Constraints, slacks: Slacks, kept: Mask, level: Level, settings: Settings
+    ) -> None:
+        self._slacks = slacks
+        self._kept = kept
+        self._level = level
+        self._settings = settings
+        soft = np.logical_or.reduce([level.priced, level.free, *level.budgeted])
+        self._elastic = Elastic(constraints, slacks, kept, soft, level.budgeted)
+        slack_of = self._elastic.slack_of
+        self._costs = (slacks.prices * level.priced)[slack_of]
+        # Ties go to bounds and inequalities, which come last and are likelier to be negotiable.
+        distinct, ranks = np.unique(slack_of, return_inverse=True)
+        self._ties = np.sqrt(1 - ranks / max(distinct.size, 1))
+        self._is_huge = settings.backend is None and slack_of.size > _MOST_FOR_SIMPLEX
+        self._solving = Solving(settings, may_use_simplex=not self._is_huge, wants_vertex=True)
+        self._P = mx.zeros((self._elastic.size,) * 2, dense=False)
+        self._scale = 0.0
+
+    def solve(
+        self,
+        constraints: Constraints,
+        start: Vector,
+        budgets: Sequence[float],
+        size: float,
+        deadline: Deadline,
+        may_narrow: bool = True,
+    ) -> Least:
+        """From the moves in `start`, with these `budgets`. `size` is a guess at the distance."""
+        elastic = self._elastic
+        self._rescale(size)
+        q = self._slopes(_SLIGHT_TIE_BREAK)
+        problem = elastic.problem(constraints, self._P, q, start, budgets)
+        result = self._solved(problem, deadline)
+        if result.certificate is not None:
+            result.certificate = elastic.multipliers(constraints, result.certificate)
+        if result.status not in HAS_POINT or result.x is None:
+            return Least(result)
+
+        real = self._worth_keeping(result.x) if may_narrow else None
+        if real is not None:
+            level = self._level._replace(priced=real)
+            fewer = LeastChange(constraints, self._slacks, self._kept, level, self._settings)
+            other = fewer.solve(constraints, start, budgets, size, deadline, may_narrow=False)
+            most = self._distance(result.x) * (1 + _NEARLY_THE_DISTANCE)
+            if other.moves is not None and self._slacks.distance(other.moves * real) <= most:
+                return other
+        elif self._is_spread(problem, result):
+            result = self._with_ties_broken(problem, result, deadline)
+
+        assert result.x is not None
+        on_columns = elastic.columns_in(result.x)
+        if not self._solving.is_vertex:
+            on_columns = on_columns * self._are_above(on_columns, _NOISE)
+        return Least(result, elastic.moves(on_columns), elastic.point(constraints, result.x))
+
+    def _rescale(self, size: float) -> None:
+        scale = ldexp(1.0, frexp(size)[1] // _SCALE_BITS * _SCALE_BITS)
+        if self._slacks.norm == 2 and scale != self._scale:
+            curvatures = self._elastic.padded((self._costs / scale) ** 2)
+            self._P = mx.diagonal(curvatures, dense=False)
+        self._scale = scale
+
+    def _slopes(self, tie_break: float) -> Vector:
+        if self._slacks.norm == 2:
+            return np.zeros(self._elastic.size)
+        return self._elastic.padded(self._costs * (1 + tie_break * self._ties) / self._scale)
+
+    def _solved(self, problem: Problem, deadline: Deadline) -> Result:
+        is_thin = self._slacks.norm == 1 and not self._is_huge  # it has huge multipliers
+        return self._solving.solve(problem, deadline, is_thin=is_thin)
+
+    def _distance(self, x: Vector) -> float:
+        return float(self._costs @ np.abs(self._elastic.columns_in(x)))
+
+    def _are_above(self, on_columns: Vector, share: float) -> Mask:
+        """Which moves cost more than this share of the dearest. A free one has the top price."""
+        prices = np.where(self._costs > 0, self._costs, self._costs.max(initial=0))
+        sizes = np.abs(on_columns) * prices
+        return sizes > share * mx.largest(sizes)
+
+    def _worth_keeping(self, x: Vector) -> Mask | None:
+        """The priced slacks that really move, if a solve with only those would give fewer changes.
+
+        An interior-point method leaves dust on the others, or spreads the change over ties.
+        """
+        elastic = self._elastic
+        if self._slacks.norm == 2 or self._level.free.any():
+            return None
+        on_columns = elastic.columns_in(x)
+        moves = self._are_above(on_columns, _NOISE)
+        if elastic.has_cones:
+            real = self._are_above(on_columns, _DUST)
+            if np.array_equal(real, moves):
+                return None
+            moves = real
+        elif not self._is_huge:
+            return None
+        return self._level.priced & (elastic.moves(on_columns * moves) != 0)
+
+    def _is_spread(self, problem: Problem, result: Result) -> bool:
+        """Whether an interior-point method has ended between several equally small mends.
+
+        It has if the slacks can move while each constraint with a multiplier stays tight.
+        """
+        if self._slacks.norm == 2 or self._solving.is_vertex or self._is_huge:
+            return False
+        x, z, z_box = result.x, result.z, result.z_box
+        if x is None or z is None or z_box is None:
+            return False
+        on_columns = self._elastic.columns_in(x)
+        if np.count_nonzero(self._are_above(on_columns, _NOISE)) < 2:
+            return False
+        if problem.cones:
+            return True
+        room = np.minimum(x - problem.lb, problem.ub - x)
+        is_free = (np.abs(z_box) <= room) & (problem.lb < problem.ub)
+        is_tight = np.append(np.ones(problem.b.size, dtype=bool), z > problem.h - problem.G @ x)
+        face = mx.part(mx.stack([problem.A, problem.G]), is_tight, is_free)
+        face = mx.scale(face, rows=1 / mx.or_one(mx.row_sums(face)))
+        no_pattern = np.sin(np.arange(1.0, on_columns.size + 1) ** 2)
+        direction = self._elastic.padded(no_pattern)[is_free]
+        with suppress(kkt.FactorizationError):
+            return mx.largest(direction - kkt.least_norm(face, face @ direction)) > _TIED
+        return True
+
+    def _with_ties_broken(self, problem: Problem, result: Result, deadline: Deadline) -> Result:
+        assert result.x is not None
+        most = self._distance(result.x) * (1 + _SAME_DISTANCE)
+        for tie_break in _TIE_BREAKS:
+            other = self._solved(changed(problem, q=self._slopes(tie_break)), deadline)
+            if (
+                other.status in HAS_POINT
+                and other.x is not None
+                and self._distance(other.x) <= most
+            ):
+                return other
+        return result

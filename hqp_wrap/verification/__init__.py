@@ -1,0 +1,1 @@
+"""Checking an answer again, and writing its proof for an outside checker."""
