@@ -112,7 +112,12 @@ class Session(Changing):
         return result_of(found, problem, self.frame, self.settings)
 
     def _by_route(
-        self, problem: Prepared, called: _Called, deadline: Deadline, keep: Send | None, max_attempts: float
+        self,
+        problem: Prepared,
+        called: _Called,
+        deadline: Deadline,
+        keep: Send | None,
+        max_attempts: float,
     ) -> tuple[Prepared, Findings]:
         settings, found = self.settings, Findings(self.settings.tol)
         if not self._needs_no_backend(problem, found):

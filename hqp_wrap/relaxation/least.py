@@ -9,6 +9,7 @@ import numpy as np
 
 from ..constraints import Constraints
 from ..deadline import Deadline
+from ..engine.prepared import Prepared
 from ..linalg import kkt
 from ..linalg import matrices as mx
 from ..linalg.matrices import Mask, Vector
@@ -19,10 +20,13 @@ from .elastic import Elastic
 from .slacks import Slacks
 from .solving import HAS_POINT, Solving
 
-_NOISE = 1e-7  # of the largest change
+_NOISE = 1e-7  # of the largest change, and of the terms of its own row
+_VERTEX_NOISE = 1e-11  # the same, in a vertex
 _DUST = 1e-4  # the same along a cone, where a solver leaves the root of its tolerance
 _SAME_DISTANCE = 1e-7
 _NEARLY_THE_DISTANCE = 1e-5
+_NEARLY_SOLVED = 1e-3  # the KKT error of a change that is not proved the least, but is offered
+_MISJUDGED = 1e3  # times the expected distance
 _TIE_BREAKS = (1e-2, 1e-4)  # an interior-point method needs a clear one to reach a vertex
 _SLIGHT_TIE_BREAK = 1e-7
 _TIED = 1e-3  # how much of a direction of size one stays within the optimal face
@@ -86,13 +90,15 @@ class LeastChange:
     ) -> Least:
         """From the moves in `start`, with these `budgets`. `size` is a guess at the distance."""
         elastic = self._elastic
-        self._rescale(size)
-        q = self._slopes(_SLIGHT_TIE_BREAK)
-        problem = elastic.problem(constraints, self._P, q, start, budgets)
-        result = self._solved(problem, deadline)
+        problem, result = self._solved_at(constraints, start, budgets, size, deadline)
+        if result.x is not None and not result.firm and not deadline.expired:
+            found = self._slacks.distance(elastic.moves(self._priced_columns(result.x)))
+            if found > _MISJUDGED * size:  # a certificate shows only one of several conflicts
+                size = found
+                problem, result = self._solved_at(constraints, start, budgets, size, deadline)
         if result.certificate is not None:
             result.certificate = elastic.multipliers(constraints, result.certificate)
-        if result.status not in HAS_POINT or result.x is None:
+        if result.x is None or not _is_usable(result, self._settings.tol):
             return Least(result)
 
         real = self._worth_keeping(result.x) if may_narrow else None
@@ -103,14 +109,30 @@ class LeastChange:
             most = self._distance(result.x) * (1 + _NEARLY_THE_DISTANCE)
             if other.moves is not None and self._slacks.distance(other.moves * real) <= most:
                 return other
-        elif self._is_spread(problem, result):
+        if self._is_spread(problem, result):
             result = self._with_ties_broken(problem, result, deadline)
 
         assert result.x is not None
-        on_columns = elastic.columns_in(result.x)
-        if not self._solving.is_vertex:
-            on_columns = on_columns * self._are_above(on_columns, _NOISE)
-        return Least(result, elastic.moves(on_columns), elastic.point(constraints, result.x))
+        x = elastic.point(constraints, result.x)
+        moves = elastic.moves(elastic.columns_in(result.x))
+        noise = _VERTEX_NOISE if self._solving.is_vertex else _NOISE
+        return Least(result, _without_noise(constraints, self._slacks, moves, x, noise), x)
+
+    def _solved_at(
+        self,
+        constraints: Constraints,
+        start: Vector,
+        budgets: Sequence[float],
+        size: float,
+        deadline: Deadline,
+    ) -> tuple[Problem, Result]:
+        self._rescale(size)
+        q = self._slopes(_SLIGHT_TIE_BREAK)
+        problem = self._elastic.problem(constraints, self._P, q, start, budgets)
+        return problem, self._solved(problem, deadline)
+
+    def _priced_columns(self, x: Vector) -> Vector:
+        return self._elastic.columns_in(x) * (self._costs > 0)
 
     def _rescale(self, size: float) -> None:
         scale = ldexp(1.0, frexp(size)[1] // _SCALE_BITS * _SCALE_BITS)
@@ -194,3 +216,40 @@ class LeastChange:
             ):
                 return other
         return result
+
+
+def _is_usable(result: Result, tol: float) -> bool:
+    if result.status in HAS_POINT:
+        return True
+    errors = result.residuals
+    return errors is not None and errors.primal <= tol and max(errors) <= _NEARLY_SOLVED
+
+
+def _without_noise(
+    constraints: Constraints, slacks: Slacks, moves: Vector, x: Vector, noise: float
+) -> Vector:
+    """A move is noise if it is tiny beside the largest, and x can do without it too.
+
+    The first alone is not enough: in mixed units, one real move can be a billion times another.
+    """
+    costs = np.abs(moves) * np.where(slacks.prices > 0, slacks.prices, slacks.prices.max())
+    is_tiny = (costs > 0) & (costs <= noise * costs.max(initial=0))
+    if not is_tiny.any():
+        return moves
+    m = constraints.problem.b.size
+    excess = constraints.excess(x) - slacks.on_sides(moves * ~is_tiny)
+    excess[:m] = np.abs(excess[:m])
+    is_missed = excess > noise * (constraints.pattern @ np.abs(x) + np.abs(constraints.sides))
+    if is_missed.any():  # a row may have no terms to speak of, as x ≥ 0 has at x = −1e-12
+        is_missed &= excess > noise * (constraints.pattern @ natural_sizes(constraints.problem))
+    is_needed = is_missed
+    if slacks.links is not None:
+        is_needed = np.append(is_missed, abs(slacks.links).T @ is_missed > 0)
+    return np.where(is_tiny & ~is_needed, 0.0, moves)
+
+
+def natural_sizes(model: Problem) -> Vector:
+    """Of the variables, as the model's data tell them."""
+    prepared = Prepared.of(model)
+    sizes: Vector = prepared.checked.units.x
+    return prepared.restated.given_zeros(sizes) if prepared.restated else sizes

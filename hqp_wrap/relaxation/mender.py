@@ -175,14 +175,11 @@ class Mender:
         least = self._by_priorities(slacks, region, size, deadline)
         if least.moves is None:
             return Mend(self._without_mend(slacks, least.result, deadline))
-        is_real = mx.or_one(slacks.prices) * np.abs(least.moves) > _MET * size
-        if has_integers(self._constraints.problem) or slacks.is_integer is not None:
-            caveat = _how_least(least.result)
-        else:
-            caveat = ""
+        is_integer = has_integers(self._constraints.problem) or slacks.is_integer is not None
         # Only the clock can keep the optimum from being sought.
         pending = undecided(Cause.TIME_LIMIT, least.result.attempts)
-        return Mend(pending, least.moves * is_real, least.x, caveat)
+        caveat = _caveat(least.result, is_integer)
+        return Mend(pending, least.moves, least.x, caveat, is_exact=least.result.firm)
 
     def _by_priorities(
         self, slacks: Slacks, region: Mask, size: float, deadline: Deadline
@@ -306,10 +303,10 @@ def _expected_distance(slacks: Slacks, weights: Vector | None) -> float:
     return float(1 / np.abs(weights / mx.or_one(slacks.prices[: weights.size])).max())
 
 
-def _how_least(result: Result) -> str:
-    """What is known of the change that an integer search has found."""
+def _caveat(result: Result, is_integer: bool) -> str:
+    """What is known of whether the change in this result of the elastic problem is the least."""
     if result.status == Status.OPTIMAL:
-        return "no smaller one exists"
+        return "no smaller one exists" if is_integer else ""
     claims = [attempt.claim for attempt in result.attempts if attempt.strategy == SEARCH]
     return "the least is HiGHS's word" if Status.OPTIMAL in claims else "a smaller one may exist"
 

@@ -6,6 +6,7 @@ try gives the moves a little more room than the last.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,16 +16,17 @@ from ..check.units import power_of_two
 from ..constraints import Constraints
 from ..deadline import Deadline
 from ..dispatch import session_for
-from ..engine.prepared import Prepared
 from ..engine.session import Session
 from ..integer.refuting import SHORT_EFFORT
 from ..linalg import matrices as mx
 from ..linalg.matrices import Mask, Vector
 from ..problem import Problem, has_integers
 from ..result import Result
+from ..settings import Settings
+from .least import natural_sizes
 from .penalised import Objective, Penalised
 from .slacks import NO_NORM, Slacks
-from .solving import HAS_POINT, Solving
+from .solving import HAS_POINT, Solving, is_large_and_conic
 
 
 class Room(NamedTuple):
@@ -43,14 +45,14 @@ _LADDER = (
     Room(0.0),
     Room(1e-9),
     Room(1e-7),
-    Room(_FOR_AN_INTERIOR, price=1e3),
-    Room(1e-5, price=1e3),
-    Room(1e-4, price=1e2),
+    Room(_FOR_AN_INTERIOR, price=1000.0),
+    Room(1e-5, price=300.0),
+    Room(1e-4, price=100.0),
     Room(1e-4, price=30.0),
     Room(1e-3, price=10.0),
 )
-_ATTEMPTS_WITH_CONES = 3
 _MOST_WIDENED = 1e-5  # the most that a move gets whether it needs it or not
+_MOST_ADDED = 1e-3  # to the distance, by a solver that chooses the moves
 _LEAST_SHARE = 1e-7  # that an inequality gets at a price, so that others can solve the problem too
 _NOISE = 1e-5  # of the distance; a move that was taken for noise is no larger
 _MOST_RESTORED = 8  # such moves, at a time
@@ -60,13 +62,15 @@ class Mend(NamedTuple):
     """`moves` is how far each slack goes, or None if there is no mend. `result` says the rest.
 
     `x` is thought to meet the mended problem. Without it or a solution, there is no mend after all.
-    `caveat` says what is known of a change that is not proved the least.
+    `caveat` says what is known of a change that is not proved the least. The moves are
+    `is_exact` if they come from a firm solution.
     """
 
     result: Result
     moves: Vector | None = None
     x: Vector | None = None
     caveat: str = ""
+    is_exact: bool = True
 
 
 class Optimiser:
@@ -98,13 +102,15 @@ class Optimiser:
             mend = _exactly_to_x(constraints, slacks, mend)
         keep(mend)
         has_cones = bool(constraints.problem.cones)
-        least_share = _LEAST_SHARE if has_cones else self._first_share
-        max_attempts = _ATTEMPTS_WITH_CONES if has_cones else 1
+        least_share = self._least_share(constraints.problem, mend)
+        max_attempts = np.inf if has_cones else 1  # retries of other scalings often help them
         for room in _LADDER:
             if deadline.expired:
                 return mend
             if least_share <= room.share <= _MOST_WIDENED:
-                tried = self._direct(constraints, slacks, mend, room.share, deadline, keep, max_attempts)
+                tried = self._direct(
+                    constraints, slacks, mend, room.share, deadline, keep, max_attempts
+                )
                 if _is_enough(tried.result, has_cones):
                     return tried
                 weights = constraints.weights_in(tried.result)
@@ -115,19 +121,46 @@ class Optimiser:
                 else:
                     mend = _restored(constraints, slacks, mend, weights)
                     least_share = _share_to_undo(constraints, slacks, mend, weights)
-            if room.price is not None and not deadline.expired:
-                tried = self._at_a_price(constraints, slacks, mend, room, deadline)
+            for settings in self._settings_at(constraints.problem, room):
+                tried = self._at_a_price(constraints, slacks, mend, room, settings, deadline)
                 if tried.result.status in HAS_POINT:
                     return tried
-        return self._direct(constraints, slacks, mend, _FOR_AN_INTERIOR, deadline, keep, max_attempts=np.inf)
+        return self._direct(
+            constraints, slacks, mend, _FOR_AN_INTERIOR, deadline, keep, max_attempts=np.inf
+        )
+
+    def _settings_at(self, model: Problem, room: Room) -> list[Settings]:
+        """Those of each try at this room's price.
+
+        Clarabel scales the objective by its largest slope, which is the price. The model's own
+        objective then loses digits, so it is first asked to leave the problem as it is.
+        """
+        settings = self._session.settings
+        if room.price is None:
+            return []
+        if not (model.cones and settings.backend == "clarabel"):
+            return [settings]
+        options = {"equilibrate_enable": False} | settings.options
+        return [replace(settings, options=options), settings]
+
+    def _least_share(self, model: Problem, mend: Mend) -> float:
+        """The least room with which the mended problem is worth a try as it is."""
+        if is_large_and_conic(model):
+            return np.inf
+        if model.cones:
+            return _LEAST_SHARE
+        if not (mend.is_exact or has_integers(model)) and self._solving.uses_simplex(model):
+            return np.inf
+        return self._first_share
 
     def _after_a_stall(self, model: Problem) -> float:
         """The least share that is worth a try, once a solve has ended with no firm verdict."""
-        if model.cones:  # their multipliers grow so slowly with less room that more will not help
+        if has_integers(model):
+            return 0.0
+        if self._solving.uses_simplex(model):  # it needs no interior, so more room will not help
             return np.inf
-        if not (has_integers(model) or self._solving.uses_simplex(model)):
-            self._first_share = _FOR_AN_INTERIOR
-        return self._first_share
+        self._first_share = _FOR_AN_INTERIOR
+        return _FOR_AN_INTERIOR
 
     def _direct(
         self,
@@ -152,20 +185,27 @@ class Optimiser:
         return mend._replace(result=result)
 
     def _at_a_price(
-        self, constraints: Constraints, slacks: Slacks, mend: Mend, room: Room, deadline: Deadline
+        self,
+        constraints: Constraints,
+        slacks: Slacks,
+        mend: Mend,
+        room: Room,
+        settings: Settings,
+        deadline: Deadline,
     ) -> Mend:
         """The solver may adjust each move, at a price. That gives equalities room too."""
         assert mend.moves is not None and mend.x is not None
         assert room.price is not None
         start = _widened(slacks, mend, _LEAST_SHARE)
-        near = _near(slacks, start, room.share)
+        near = _near(slacks, start, room.share, is_wide=bool(constraints.problem.cones))
         objective = _priced(constraints.problem, slacks, start, mend.x, room.price)
-        solving = Solving(self._session.settings)
-        penalised = Penalised(self._session, constraints, near, objective, solving)
+        penalised = Penalised(self._session, constraints, near, objective, Solving(settings))
         result = penalised.solve(constraints, deadline, start, max_attempts=1)
         if result.x is None:
             return mend._replace(result=result)
         moves = start + np.clip(penalised.moves(result.x), near.least, near.most)
+        if slacks.distance(moves) > (1 + _MOST_ADDED) * slacks.distance(mend.moves):
+            return mend
         adjusted = mend._replace(moves=moves, x=result.x[: mend.x.size])
         if result.z is None:  # it has integers, or is unbounded
             return self._direct(constraints, slacks, adjusted, 0.0, deadline, lambda _: None)
@@ -186,10 +226,14 @@ def _widened(slacks: Slacks, mend: Mend, share: float) -> Vector:
     return np.minimum(mend.moves * (1 + share * may_grow), slacks.most)
 
 
-def _near(slacks: Slacks, start: Vector, share: float) -> Slacks:
-    """The slacks that have moved, counted from `start`, and within this share of it."""
-    reach = share * np.abs(start) * slacks.is_continuous
-    least = np.where(slacks.least == 0, 0.0, np.maximum(-reach, slacks.least - start))
+def _near(slacks: Slacks, start: Vector, share: float, is_wide: bool) -> Slacks:
+    """The slacks that have moved, counted from `start`, and within this share of it.
+
+    A conic solver needs a wide interior. There, only the price holds the first level near.
+    """
+    shares = np.where(slacks.levels[0] & is_wide, 1.0, share)
+    reach = shares * np.abs(start) * slacks.is_continuous
+    least = np.maximum(-reach, slacks.least - start)
     most = np.minimum(reach, slacks.most - start)
     return slacks._replace(
         norm=NO_NORM, levels=[start != 0], least=least, most=most, is_integer=None
@@ -197,21 +241,17 @@ def _near(slacks: Slacks, start: Vector, share: float) -> Slacks:
 
 
 def _priced(model: Problem, slacks: Slacks, start: Vector, x: Vector, price: float) -> Objective:
-    """An objective of size one, and the slope of the distance, as a share of that distance."""
-    sizes = np.maximum(np.abs(x), _natural_sizes(model))
-    scale = float(sizes @ (mx.absolute(model.P) @ sizes + np.abs(model.q)))
-    zeros = np.zeros(start.size)
-    if not (scale and start.any()):  # with no objective, the solver takes the middle of the room
-        return Objective(zeros, zeros)
-    shares = np.abs(slacks.prices * start / slacks.distance(start)) ** slacks.norm
-    slopes = np.divide(price * shares, start, out=zeros.copy(), where=start != 0)
-    return Objective(slopes, zeros, power_of_two(scale))
+    """An objective of size one, plus price × (distance / least distance)^norm / norm."""
+    scale = _size_of_objective(model, np.abs(x)) or _size_of_objective(model, natural_sizes(model))
+    prices = slacks.prices / (slacks.distance(start) or 1.0)
+    if slacks.norm == 1:
+        return Objective(price * prices * np.sign(start), 0 * start, power_of_two(scale or 1.0))
+    curvatures = price * prices**2
+    return Objective(curvatures * start, curvatures, power_of_two(scale or 1.0))
 
 
-def _natural_sizes(model: Problem) -> Vector:
-    prepared = Prepared.of(model)
-    sizes: Vector = prepared.checked.units.x
-    return prepared.restated.given_zeros(sizes) if prepared.restated else sizes
+def _size_of_objective(model: Problem, sizes: Vector) -> float:
+    return float(sizes @ (mx.absolute(model.P) @ sizes + np.abs(model.q)))
 
 
 def _exactly_to_x(constraints: Constraints, slacks: Slacks, mend: Mend) -> Mend:

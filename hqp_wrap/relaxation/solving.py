@@ -32,6 +32,11 @@ _THIN = {
 _FIRST_ORDER = ("osqp", "scs", "proxqp", "qpalm")
 
 
+def is_large_and_conic(problem: Problem) -> bool:
+    """A conic solver is seldom firm on such a problem of a mend, and each retry costs as much."""
+    return bool(problem.cones) and problem.q.size > mx.SMALL
+
+
 class Solving:
     """Solves problems with the same matrices. `is_vertex` says that the last solution was one.
 
@@ -74,7 +79,9 @@ class Solving:
             return session_for(problem, self._settings_for(problem), effort).solve_here(deadline)
         self.is_vertex = self.uses_simplex(problem)
         if self.is_vertex:
-            result = self._session("simplex", problem).solve_here(deadline, max_attempts=max_attempts)
+            result = self._session("simplex", problem).solve_here(
+                deadline, max_attempts=max_attempts
+            )
             if max_attempts < inf or result.status != Status.UNDECIDED:
                 return result
         self.is_vertex = False
@@ -98,7 +105,6 @@ class Solving:
 
                 settings = replace(settings, options=known_settings(_THIN) | settings.options)
             self._sessions[kind] = Session(problem, settings)
-            # A conic solver is seldom firm here, and the mended problem gets its own check.
-            self._sessions[kind].wants_firm = not (problem.cones and self._wants_vertex)
+            self._sessions[kind].wants_firm = not is_large_and_conic(problem)
         self._sessions[kind].replace(problem)
         return self._sessions[kind]
