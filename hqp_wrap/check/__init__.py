@@ -17,7 +17,7 @@ NumPy's warnings are the caller's to mute.
 """
 
 from .cones import Cones
-from .conflicts import Irreducibility, tree_within_members, within_members
+from .conflicts import Irreducibility, Vertex, tree_within_members, within_members
 from .curvature import EVERYWHERE, Convexity, convex_quadratic, convexity, square_root
 from .data import Data, Point, Refuted
 from .farkas import Farkas, certificate, exact_certificate, ray
@@ -37,7 +37,7 @@ from .tolerances import firm_tol
 from .trees import Tree, tree
 from .units import Units
 
-__all__ = [
+__all__ = ["Vertex",
     "EVERYWHERE",
     "Cones",
     "Conic",

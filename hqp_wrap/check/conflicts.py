@@ -6,22 +6,38 @@ it can miss a second conflict by a whole unit.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .data import Data, Vector, need, top
 from .mends import any_point
 from .optimality import violation
-from .tolerances import CERTIFICATE, SOLVABLE, firm_tol
+from .tolerances import CERTIFICATE, EPSILON, SOLVABLE, UNMET, firm_tol
 from .trees import Tree
+
+
+class Vertex(NamedTuple):
+    """A linear conflict whose certificate is thought to be its only one.
+
+    `data` has each constraint as a row, its bounds too. `owners` has each row's member, or a
+    negative number for none, and `weights` its multiplier. `column_scale` has a positive size for
+    each variable. `solve` gives the x at which all rows but the `spare` one have the given values.
+    """
+
+    data: Data
+    owners: Any
+    weights: Vector
+    column_scale: Vector
+    spare: int
+    solve: Callable[[Vector], Vector]
 
 
 class Irreducibility:
     """The record of which `members` of one conflict have been shown to be `needed`.
 
-    Members are numbers. Where a method takes `owners`, `data` has each constraint of the conflict
-    as a row, its bounds too, and `owners` has each row's member, or a negative number for none.
+    Members are numbers. Where a method takes `rows` and `points`, column k of the points is meant
+    to meet every row of the vertex but `rows[k]`.
     """
 
     def __init__(self, tol: float) -> None:
@@ -44,58 +60,68 @@ class Irreducibility:
         need(error <= firm_tol(self._tol), f"x misses another member by {error:.1e}")
         self.needed |= {member} & self.members
 
-    def by_points(self, data: Data, owners: Any, rows: Any, points: Any) -> Any:
-        """Column k of `points` must firmly meet every row but `rows[k]`. Returns which do."""
-        self._need_all_members(owners)
+    def by_points(self, vertex: Vertex, rows: Any, points: Any) -> Any:
+        """Each point must be firm. Returns which are."""
         firm = firm_tol(self._tol)
-        excess = np.ascontiguousarray(data.matrices.rows.dot(points).T) - data.sides
-        excess[np.arange(rows.size), rows] = 0.0
-        pairs = zip(excess, np.ascontiguousarray(points.T), strict=True)
-        errors = np.array([violation(data, on_rows, x, firm)[1] for on_rows, x in pairs])
+        pairs = zip(_excess(vertex.data, rows, points), np.ascontiguousarray(points.T), strict=True)
+        errors = np.array([violation(vertex.data, excess, x, firm)[1] for excess, x in pairs])
         is_firm = errors <= firm
-        self.needed |= self.members.intersection(owners[rows[is_firm]].tolist())
+        self._add(vertex, rows[is_firm])
         return is_firm
 
-    def by_rank(
-        self,
-        data: Data,
-        owners: Any,
-        weights: Vector,
-        column_scale: Vector,
-        solve: Callable[[Vector], Vector],
-        spare: int,
-    ) -> None:
-        """For a conflict so large that a point for each member would take quadratic time.
+    def by_rank(self, vertex: Vertex, rows: Any, points: Any, and_heavier: bool = False) -> None:
+        """Where firm points cannot be had. Raises Refuted, unless the rank is one short of full.
 
-        If the rows other than `spare` are independent, the `weights` are their only dependency.
-        Without any row that has a weight, the rest are then independent, and can meet any sides.
-        `solve` must show the independence, by meeting sides that have no pattern. A weight may
-        itself be rounding error, so it counts only if that of a member with a point is no larger.
-        `column_scale` has a positive size for each variable. Raises Refuted.
+        The weights are then the only dependency among the rows. Without any row that has a weight,
+        the rest are independent, and can meet any sides exactly. What is left to show is that the
+        weight is not rounding error. It is not if the row's point misses the others by too little
+        to make up the contradiction. That point may be too far out for doubles to make it firm.
+
+        `and_heavier` is for a conflict so large that a point for each row would take quadratic
+        time. A weight then counts too if it is no smaller than all those that have been shown.
         """
-        self._need_all_members(owners)
-        matrices = data.matrices
-        left = np.abs(matrices.columns.dot(weights))
-        terms = matrices.column_sizes.dot(np.abs(weights))
-        need((left <= 2 * CERTIFICATE * terms).all(), "the weights are no dependency of the rows")
-        row_sizes = matrices.row_sizes.dot(column_scale)
-        sides = row_sizes * np.random.default_rng(0).uniform(1, 2, row_sizes.size)
-        misses = np.abs(matrices.rows.dot(solve(sides)) - sides) / row_sizes
-        misses[spare] = 0.0
-        need(top(misses) <= SOLVABLE, "the rows have a second dependency")
-        sizes = np.abs(weights) * row_sizes
-        has_point = np.isin(owners, list(self.needed)) & _is_alone(owners) & (sizes > 0)
-        lightest = sizes[has_point].min(initial=np.inf)
-        self.needed |= self.members.intersection(owners[sizes >= lightest].tolist())
+        sizes = _need_one_dependency(vertex)
+        data = vertex.data
+        m = data.b.size
+        misses = _excess(data, rows, points)
+        misses[:, :m] = np.abs(misses[:, :m])
+        misses += EPSILON * data.matrices.row_sizes.dot(np.abs(points)).T
+        misses[np.arange(rows.size), rows] = 0.0
+        contradiction = -float(data.sides.dot(vertex.weights))
+        is_shown = np.maximum(misses, 0.0).dot(np.abs(vertex.weights)) < UNMET * contradiction
+        self._add(vertex, rows[is_shown])
+        if and_heavier and is_shown.any():
+            self._add(vertex, np.flatnonzero(sizes >= sizes[rows[is_shown]].max()))
 
-    def _need_all_members(self, owners: Any) -> None:
-        need(self.members.issubset(owners.tolist()), "a member's rows are missing")
+    def _add(self, vertex: Vertex, rows: Any) -> None:
+        """Nothing is shown by a vertex that leaves out a member."""
+        need(self.members.issubset(vertex.owners.tolist()), "a member's rows are missing")
+        self.needed |= self.members.intersection(vertex.owners[rows].tolist())
 
 
-def _is_alone(owners: Any) -> Any:
-    """The rows that are all of their member."""
-    _, places, counts = np.unique(owners, return_inverse=True, return_counts=True)
-    return counts[places] == 1
+def _excess(data: Data, rows: Any, points: Any) -> Any:
+    """Ax − b and Gx − h, in a row for each point. The row that it may violate has zero."""
+    excess = np.ascontiguousarray(data.matrices.rows.dot(points).T) - data.sides
+    excess[np.arange(rows.size), rows] = 0.0
+    return excess
+
+
+def _need_one_dependency(vertex: Vertex) -> Vector:
+    """Returns the size of each row's term in it.
+
+    The rows other than the spare one are independent if they can meet sides that have no pattern.
+    """
+    matrices = vertex.data.matrices
+    left = np.abs(matrices.columns.dot(vertex.weights))
+    terms = matrices.column_sizes.dot(np.abs(vertex.weights))
+    need((left <= 2 * CERTIFICATE * terms).all(), "the weights are no dependency of the rows")
+    row_sizes = matrices.row_sizes.dot(vertex.column_scale)
+    sides = row_sizes * np.random.default_rng(0).uniform(1, 2, row_sizes.size)
+    misses = np.abs(matrices.rows.dot(vertex.solve(sides)) - sides) / row_sizes
+    misses[vertex.spare] = 0.0
+    need(top(misses) <= SOLVABLE, "the rows have a second dependency")
+    sizes: Vector = np.abs(vertex.weights) * row_sizes
+    return sizes
 
 
 def within_members(on_rows: Vector, is_member: Any) -> None:

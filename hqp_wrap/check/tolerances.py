@@ -54,6 +54,10 @@ FAR_ALONG_RAY = 1e9
 # Dependent ones miss such sides by about that size.
 SOLVABLE = 1e-7
 
+# If a row's weight were truly zero, any point would miss the other rows by all of the certificate's
+# contradiction. One that misses them by less than this share of it shows that the weight is not.
+UNMET = 0.1
+
 # P is convex if moving its entries by this much, relatively, can make it so.
 CONVEX = 1e-9
 

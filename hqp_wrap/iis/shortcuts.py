@@ -186,20 +186,20 @@ class Shortcuts:
     def _offer(self, witnesses: Witnesses) -> None:
         """The lightest members have the farthest points. For the rest, the rank is proof enough."""
         record = self._deletions.record
-        support = witnesses.support
-        owners = self._grouping.owners[support.numbers]
-        data = support.as_rows()
+        vertex = witnesses.vertex(self._grouping.owners)
         lightest = np.argsort(witnesses.weights, kind="stable")
-        lightest = lightest[owners[lightest] >= 0]
-        by_point = lightest[: int(_WITNESS_WORK / owners.size) + 1]
+        lightest = lightest[vertex.owners[lightest] >= 0]
+        by_point = lightest[: int(_WITNESS_WORK / vertex.owners.size) + 1]
         for rows in witnesses.batches(by_point):
-            is_firm = record.by_points(data, owners, rows, witnesses.points(rows))
-            if not is_firm.any() or self._deadline.expired:
+            points = witnesses.points(rows)
+            is_far = ~record.by_points(vertex, rows, points)
+            if is_far.any():
+                record.by_rank(vertex, rows[is_far], points[:, is_far])
+            if self._deadline.expired:
                 return
         if by_point.size < lightest.size:
-            weights = support.unscaled(witnesses.weights)[support.numbers]
-            scale = support.column_scale
-            record.by_rank(data, owners, weights, scale, witnesses.meeting, witnesses.spare)
+            last = by_point[-1:]
+            record.by_rank(vertex, last, witnesses.points(last), and_heavier=True)
 
 
 def _above(weights: Vector, cut_off: float) -> Vector:

@@ -143,7 +143,19 @@ class Witnesses:
         sides[rows, np.arange(rows.size)] += contradiction / self.weights[rows]
         return self._solve(sides[self._others]) * support.column_scale[:, None]
 
-    def meeting(self, sides: Vector) -> Vector:
+    def vertex(self, owners: Indices) -> check.Vertex:
+        """As the check takes it. `owners` has the member of each of the model's constraints."""
+        support = self.support
+        return check.Vertex(
+            support.as_rows(),
+            owners[support.numbers],
+            self.weights * support.row_factors,
+            support.column_scale,
+            self.spare,
+            self._meeting,
+        )
+
+    def _meeting(self, sides: Vector) -> Vector:
         """The point at which each row but the spare one has this value, in the user's units."""
         scaled = (sides * self.support.row_factors)[self._others]
         x: Vector = self._solve(scaled[:, None])[:, 0] * self.support.column_scale

@@ -132,8 +132,8 @@ class Optimiser:
     def _settings_at(self, model: Problem, room: Room) -> list[Settings]:
         """Those of each try at this room's price.
 
-        Clarabel scales the objective by its largest slope, which is the price. The model's own
-        objective then loses digits, so it is first asked to leave the problem as it is.
+        On power grids, Clarabel's own scaling of this problem costs it a digit or two. So it is
+        first asked to leave the problem as it is.
         """
         settings = self._session.settings
         if room.price is None:
