@@ -37,7 +37,7 @@ from .tolerances import firm_tol
 from .trees import Tree, tree
 from .units import Units
 
-__all__ = ["Vertex",
+__all__ = [
     "EVERYWHERE",
     "Cones",
     "Conic",
@@ -53,6 +53,7 @@ __all__ = ["Vertex",
     "Terms",
     "Tree",
     "Units",
+    "Vertex",
     "any_point",
     "certificate",
     "convex_quadratic",

@@ -128,13 +128,10 @@ def _projection(problem: Prepared, found: Findings, settings: Settings) -> Form 
 
 def _conic_projection(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
     """Cones can miss each other by very little, so only a firm point rules out a certificate."""
-    if _is_firmly_feasible(found) or "hqp" not in settings.method or settings.needs_centre:
+    is_firm = found.feasible and found.feasible.primal_doubt <= check.firm_tol(found.tol)
+    if is_firm or "hqp" not in settings.method or settings.needs_centre:
         return None
     return embed(problem.data, problem.equilibrated, "projection", settings)
-
-
-def _is_firmly_feasible(found: Findings) -> bool:
-    return found.feasible is not None and found.feasible.primal_doubt <= check.firm_tol(found.tol)
 
 
 def _quick_projection(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
@@ -150,14 +147,6 @@ def _quick_projection(problem: Prepared, found: Findings, settings: Settings) ->
         return None
     embedding = projection_in_one_pass(problem.data, data.sides, norms + (norms == 0))
     return embedding, embedding
-
-
-def _hqp_again(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
-    """Once more while feasibility is open, with θ corrected."""
-    if _is_firmly_feasible(found) or found.status != Status.UNDECIDED:
-        return None
-    again = _single_hqp(problem, found, settings)
-    return again or embed(problem.data, problem.equilibrated, "projection", settings)
 
 
 def _original(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
@@ -192,23 +181,15 @@ def _nearest_point(problem: Prepared, found: Findings, settings: Settings) -> Fo
     return None if found.ray is None else (Chain(problem.equilibrated, FeasiblePoint()), None)
 
 
-def _any_point(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
-    """The same with no objective and no scaling, which suits a simplex method."""
-    if found.ray is None:
-        return None
-    return Chain(problem.without_idle_rows, FeasiblePoint(0.0)), None
-
-
 ORIGINAL = Strategy("original", _original, is_original=True, sizes=lambda *_: None)
 QUICK_PROJECTION = Strategy("projection", _quick_projection, False, False, True, True)
 SINGLE_HQP = Strategy("single-hqp", _single_hqp, is_homogeneous=True)
 PROJECTION = Strategy("projection", _projection, is_homogeneous=True, is_projection=True)
-HQP_AGAIN = Strategy("hqp-again", _hqp_again, retry=True, is_homogeneous=True)
 ORIGINAL_SCALED = Strategy("original-scaled", _original_scaled, retry=True, is_original=True)
 RECESSION = Strategy("recession", _recession, retry=True)
 NEAREST_POINT = Strategy("nearest-point", _nearest_point, retry=True)
-ANY_POINT = Strategy("any-point", _any_point, retry=True)
 ORIGINAL_AGAIN = Strategy("original-again", _original_again, retry=True, is_original=True)
 CONIC_PROJECTION = PROJECTION._replace(make=_conic_projection)
 SCALED_BY_ANSWER = ORIGINAL_SCALED._replace(name="scaled-by-answer", sizes=_sizes_by_answer)
 SCALED_BY_LIMITS = ORIGINAL_SCALED._replace(name="scaled-by-limits", sizes=_sizes_by_limits)
+SCALED_AGAIN = SCALED_BY_ANSWER._replace(name="scaled-again")

@@ -55,6 +55,17 @@ class Least(NamedTuple):
     result: Result
     moves: Vector | None = None
     x: Vector | None = None
+    is_vertex: bool = False
+
+
+class _Call(NamedTuple):
+    """The arguments of one solve. See `LeastChange.solve`."""
+
+    constraints: Constraints
+    start: Vector
+    budgets: Sequence[float]
+    size: float
+    deadline: Deadline
 
 
 class LeastChange:
@@ -86,53 +97,79 @@ class LeastChange:
         budgets: Sequence[float],
         size: float,
         deadline: Deadline,
-        may_narrow: bool = True,
     ) -> Least:
         """From the moves in `start`, with these `budgets`. `size` is a guess at the distance."""
-        elastic = self._elastic
-        problem, result = self._solved_at(constraints, start, budgets, size, deadline)
-        if result.x is not None and not result.firm and not deadline.expired:
-            found = self._slacks.distance(elastic.moves(self._priced_columns(result.x)))
-            if found > _MISJUDGED * size:  # a certificate shows only one of several conflicts
-                size = found
-                problem, result = self._solved_at(constraints, start, budgets, size, deadline)
+        return self._least(_Call(constraints, start, budgets, size, deadline), may_narrow=True)
+
+    def _least(self, call: _Call, may_narrow: bool) -> Least:
+        call, problem, result = self._solved_in_scale(call)
         if result.certificate is not None:
-            result.certificate = elastic.multipliers(constraints, result.certificate)
+            result.certificate = self._elastic.multipliers(call.constraints, result.certificate)
         if result.x is None or not _is_usable(result, self._settings.tol):
             return Least(result)
-
-        real = self._worth_keeping(result.x) if may_narrow else None
-        if real is not None:
-            level = self._level._replace(priced=real)
-            fewer = LeastChange(constraints, self._slacks, self._kept, level, self._settings)
-            other = fewer.solve(constraints, start, budgets, size, deadline, may_narrow=False)
-            most = self._distance(result.x) * (1 + _NEARLY_THE_DISTANCE)
-            if other.moves is not None and self._slacks.distance(other.moves * real) <= most:
-                return other
+        least = self._read(call, result)
+        large = self._large_moves(result.x) if may_narrow else None
+        if large is not None:
+            better = self._with_only(large, call, least) or self._refined(large, call, least)
+            if better is not None:
+                return better
         if self._is_spread(problem, result):
-            result = self._with_ties_broken(problem, result, deadline)
+            return self._read(call, self._with_ties_broken(problem, result, call.deadline))
+        return least
 
-        assert result.x is not None
-        x = elastic.point(constraints, result.x)
-        moves = elastic.moves(elastic.columns_in(result.x))
-        noise = _VERTEX_NOISE if self._solving.is_vertex else _NOISE
-        return Least(result, _without_noise(constraints, self._slacks, moves, x, noise), x)
+    def _solved_in_scale(self, call: _Call) -> tuple[_Call, Problem, Result]:
+        """A certificate shows only one of several conflicts, so `size` can be far too small."""
+        problem = self._problem(call)
+        result = self._solved(problem, call.deadline)
+        if result.x is None or result.firm or call.deadline.expired:
+            return call, problem, result
+        distance = self._distance(result.x)
+        if distance <= _MISJUDGED * call.size:
+            return call, problem, result
+        call = call._replace(size=distance)
+        problem = self._problem(call)
+        again = self._solved(problem, call.deadline)
+        is_no_worse = again.status in HAS_POINT or result.status not in HAS_POINT
+        return call, problem, again if is_no_worse else result
 
-    def _solved_at(
-        self,
-        constraints: Constraints,
-        start: Vector,
-        budgets: Sequence[float],
-        size: float,
-        deadline: Deadline,
-    ) -> tuple[Problem, Result]:
-        self._rescale(size)
+    def _problem(self, call: _Call) -> Problem:
+        self._rescale(call.size)
         q = self._slopes(_SLIGHT_TIE_BREAK)
-        problem = self._elastic.problem(constraints, self._P, q, start, budgets)
-        return problem, self._solved(problem, deadline)
+        return self._elastic.problem(call.constraints, self._P, q, call.start, call.budgets)
 
-    def _priced_columns(self, x: Vector) -> Vector:
-        return self._elastic.columns_in(x) * (self._costs > 0)
+    def _read(self, call: _Call, result: Result) -> Least:
+        assert result.x is not None
+        elastic = self._elastic
+        moves = elastic.moves(elastic.columns_in(result.x))
+        x = elastic.point(call.constraints, result.x)
+        return Least(result, moves, x, self._solving.is_vertex)
+
+    def _pricing(self, priced: Mask, call: _Call) -> "LeastChange":
+        level = self._level._replace(priced=priced)
+        return LeastChange(call.constraints, self._slacks, self._kept, level, self._settings)
+
+    def _with_only(self, large: Mask, call: _Call, least: Least) -> Least | None:
+        """The least change by the `large` moves alone, if that is as small."""
+        assert least.moves is not None
+        other = self._pricing(large, call)._least(call, may_narrow=False)
+        most = self._slacks.distance(least.moves * self._level.priced) * (1 + _NEARLY_THE_DISTANCE)
+        if other.moves is None or self._slacks.distance(other.moves * large) > most:
+            return None
+        return other
+
+    def _refined(self, large: Mask, call: _Call, least: Least) -> Least | None:
+        """The small moves were lost in the error of the large, so those are now held still."""
+        assert least.moves is not None
+        small = self._level.priced & ~large
+        size = self._slacks.distance(least.moves * small)
+        if not size or self._level.budgeted:
+            return None
+        fixed = least.moves * large * (1 + _SAME_DISTANCE * (self._slacks.least == 0))
+        call = call._replace(start=call.start + fixed, size=size)
+        other = self._pricing(small, call)._least(call, may_narrow=True)
+        if other.moves is None or self._slacks.distance(other.moves) > size:
+            return None
+        return least._replace(moves=fixed + other.moves, x=other.x)
 
     def _rescale(self, size: float) -> None:
         scale = ldexp(1.0, frexp(size)[1] // _SCALE_BITS * _SCALE_BITS)
@@ -151,7 +188,7 @@ class LeastChange:
         return self._solving.solve(problem, deadline, is_thin=is_thin)
 
     def _distance(self, x: Vector) -> float:
-        return float(self._costs @ np.abs(self._elastic.columns_in(x)))
+        return float(np.linalg.norm(self._costs * self._elastic.columns_in(x), self._slacks.norm))
 
     def _are_above(self, on_columns: Vector, share: float) -> Mask:
         """Which moves cost more than this share of the dearest. A free one has the top price."""
@@ -159,24 +196,23 @@ class LeastChange:
         sizes = np.abs(on_columns) * prices
         return sizes > share * mx.largest(sizes)
 
-    def _worth_keeping(self, x: Vector) -> Mask | None:
+    def _large_moves(self, x: Vector) -> Mask | None:
         """The priced slacks that really move, if a solve with only those would give fewer changes.
 
         An interior-point method leaves dust on the others, or spreads the change over ties.
         """
         elastic = self._elastic
-        if self._slacks.norm == 2 or self._level.free.any():
+        if self._level.free.any():
             return None
         on_columns = elastic.columns_in(x)
-        moves = self._are_above(on_columns, _NOISE)
+        is_large = self._are_above(on_columns, _DUST if elastic.has_cones else _NOISE)
         if elastic.has_cones:
-            real = self._are_above(on_columns, _DUST)
-            if np.array_equal(real, moves):
-                return None
-            moves = real
-        elif not self._is_huge:
+            is_worth_it = not np.array_equal(is_large, self._are_above(on_columns, _NOISE))
+        else:
+            is_worth_it = self._is_huge and self._slacks.norm == 1
+        if not is_worth_it:
             return None
-        return self._level.priced & (elastic.moves(on_columns * moves) != 0)
+        return self._level.priced & (elastic.moves(on_columns * is_large) != 0)
 
     def _is_spread(self, problem: Problem, result: Result) -> bool:
         """Whether an interior-point method has ended between several equally small mends.
@@ -225,13 +261,15 @@ def _is_usable(result: Result, tol: float) -> bool:
     return errors is not None and errors.primal <= tol and max(errors) <= _NEARLY_SOLVED
 
 
-def _without_noise(
-    constraints: Constraints, slacks: Slacks, moves: Vector, x: Vector, noise: float
-) -> Vector:
+def without_noise(constraints: Constraints, slacks: Slacks, least: Least) -> Vector:
     """A move is noise if it is tiny beside the largest, and x can do without it too.
 
     The first alone is not enough: in mixed units, one real move can be a billion times another.
     """
+    assert least.moves is not None and least.x is not None
+    x = least.x
+    moves = np.maximum(least.moves, slacks.least)
+    noise = _VERTEX_NOISE if least.is_vertex else _NOISE
     costs = np.abs(moves) * np.where(slacks.prices > 0, slacks.prices, slacks.prices.max())
     is_tiny = (costs > 0) & (costs <= noise * costs.max(initial=0))
     if not is_tiny.any():

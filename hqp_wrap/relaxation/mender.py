@@ -27,7 +27,7 @@ from ..oracle.protocol import Core
 from ..oracle.subsystem import Subsystem, neighbourhood
 from ..problem import has_integers
 from ..result import Result, Status, reason_of, stopped, undecided
-from .least import Least, LeastChange, Level
+from .least import Least, LeastChange, Level, without_noise
 from .optimum import Mend, Optimiser
 from .penalised import Objective, Penalised
 from .slacks import Slacks
@@ -178,8 +178,9 @@ class Mender:
         is_integer = has_integers(self._constraints.problem) or slacks.is_integer is not None
         # Only the clock can keep the optimum from being sought.
         pending = undecided(Cause.TIME_LIMIT, least.result.attempts)
+        moves = without_noise(self._constraints, slacks, least)
         caveat = _caveat(least.result, is_integer)
-        return Mend(pending, least.moves, least.x, caveat, is_exact=least.result.firm)
+        return Mend(pending, moves, least.x, caveat, is_exact=least.result.firm)
 
     def _by_priorities(
         self, slacks: Slacks, region: Mask, size: float, deadline: Deadline

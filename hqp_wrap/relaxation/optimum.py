@@ -119,7 +119,8 @@ class Optimiser:
                 if weights is None:
                     least_share = self._after_a_stall(constraints.problem)
                 else:
-                    mend = _restored(constraints, slacks, mend, weights)
+                    if _share_to_undo(constraints, slacks, mend, weights) > _MOST_WIDENED:
+                        mend = _restored(constraints, slacks, mend, weights)
                     least_share = _share_to_undo(constraints, slacks, mend, weights)
             for settings in self._settings_at(constraints.problem, room):
                 tried = self._at_a_price(constraints, slacks, mend, room, settings, deadline)

@@ -8,8 +8,12 @@ from hypothesis import strategies as st
 
 from hqp_wrap import Answer, Problem, Solver, solve, verify
 from hqp_wrap.batch.generated import cart_mpc
+from hqp_wrap.candidate import Candidate
+from hqp_wrap.check import Point
+from hqp_wrap.engine.findings import Findings
+from hqp_wrap.engine.prepared import Prepared
 from tests import builders
-from tests.samples import Scripted, feasible, seeds
+from tests.samples import Scripted, feasible, seeds, with_piqp
 
 MAIN_BACKENDS = pytest.mark.parametrize("backend", ["piqp", "osqp", "ipopt", "clarabel", "iipm"])
 
@@ -110,3 +114,27 @@ def test_a_large_objective_hides_no_error_in_x(backend, method, time_limit):
     keywords = {"backend": backend, "method": method, "time_limit": time_limit}
     result = solve(rows, -wish, rows, limit, **keywords)
     np.testing.assert_allclose(result.x, np.minimum(wish, limit), rtol=0, atol=1e-6)
+
+
+# min y with x ≥ 1e4 and y ≥ x − 9999. The cheat misses the first by 5e-7 of it, and gains 0.5%.
+LEVER = Problem(None, [0, 1], [[-1, 0], [1, -1]], [-1e4, 9999])
+CHEAT = Point(np.array([1e4 - 5e-3, 0.995]), np.zeros(0), np.array([1 - 5e-7, 1]), np.zeros(2))
+
+
+def test_a_solution_is_withdrawn_once_a_bound_shows_it_too_low():
+    found, problem = Findings(1e-6), Prepared.of(LEVER)
+    found.judge(problem, Candidate(CHEAT))
+    assert found.status == "optimal" and not found.firm
+    with_the_bound = CHEAT._replace(x=np.array([1e4, 5.0]), z=np.ones(2))
+    for point in (with_the_bound, CHEAT):
+        found.judge(problem, Candidate(point))
+        assert found.status == "undecided" and found.refuted
+
+
+def test_and_the_correction_then_gives_the_true_value():
+    def cheats_at_first(problem, request):
+        return with_piqp(problem, request) if spy.calls[1:] else Answer("solved", *CHEAT)
+
+    spy = Scripted(cheats_at_first)
+    result = solve(LEVER, backend=spy, method="direct", polish=False)
+    assert result.firm and result.objective == pytest.approx(1, abs=1e-7)

@@ -1,61 +1,77 @@
 """Each strategy of the route, with a problem that needs it."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from hqp_wrap import Answer, Problem, Request, solve
+from hqp_wrap import Answer, Cone, Problem, Request, as_problem, solve
 from hqp_wrap.engine import route
 from hqp_wrap.linalg import fill
-from tests.builders import assert_proved
-from tests.samples import Scripted, feasible, infeasible, with_piqp
+from tests.builders import far_away, in_other_units, with_certificate, with_ray, with_solution
+from tests.samples import Scripted, feasible, with_piqp
 
 
-def only_for(is_wanted):
-    """A backend that answers one kind of call, so that no solver's rounding decides the route."""
-    return Scripted(lambda p, r: with_piqp(p, r) if is_wanted(p, r) else Answer("failed"))
+def far_from_the_origin(seed):
+    return far_away(with_solution(seed, strictly_convex=True)[0], seed, 1e6)
 
 
-def tires_at_first(problem, request):
-    if request.retry:
-        is_as_given = np.array_equal(problem.q, LOPSIDED.q)
-        return with_piqp(problem, request) if is_as_given else Answer("failed")
-    request.accept(Answer("limit", [9.0, 9.0], iterations=10**6), False)
-    return Answer("limit")
+def parabola(k):
+    """min t − cx with x² ≤ t. Nothing in the data says that t is near c²."""
+    bowl = Cone.quadratic(np.diag([1.0, 0.0]), [0, -1], 0)
+    return Problem(None, [-(10.0 ** (3 + k / 2)), 1], cones=[bowl])
 
 
-LOPSIDED = Problem(1024 * np.eye(2), [-1024, -1536], [[1, 1]], [1], lb=0)
-DOWNHILL = Problem(None, [-1, 0], [[0, -1]], [-1], lb=0)
+def cubes(k):
+    """Three variables share one huge limit, which the scaling takes for no limit at all."""
+    x = cp.Variable(3)
+    limit = cp.sum(cp.power(x, 3)) <= 10.0 ** (6 + k / 3)
+    return as_problem(cp.Problem(cp.Maximize(cp.sum(x)), [limit]))
+
+
+def linear_program(seed):
+    return Problem(None, *with_certificate(seed).unpack()[1:])
+
+
+# Each has a family of problems, so that no one solver's rounding decides the test.
 NEEDED_BY = {
-    "single-hqp": (feasible(), "optimal", lambda p, r: r.homogeneous and not r.retry),
-    "projection": (
-        Problem(None, [1, 1], [[1, 1]], [1], lb=1),
-        "infeasible",
-        lambda p, r: r.homogeneous and not r.retry,
+    "single-hqp": (far_from_the_origin, "optimal", {"method": "hqp", "form": "centred"}),
+    "projection": (linear_program, "infeasible", {"method": "hqp", "backend": "piqp"}),
+    "original-scaled": (
+        lambda seed: in_other_units(with_solution(seed)[0], seed, 6),
+        "optimal",
+        {"method": "direct", "backend": "highs"},
     ),
-    "original": (feasible(), "optimal", lambda p, r: not (r.homogeneous or r.retry)),
-    "hqp-again": (infeasible(), "infeasible", lambda p, r: r.homogeneous and r.retry),
-    "original-scaled": (feasible(), "optimal", lambda p, r: r.retry and not r.homogeneous),
-    "recession": (DOWNHILL, "unbounded", lambda p, r: not r.homogeneous and p.P.any()),
-    "nearest-point": (DOWNHILL, "unbounded", lambda p, r: not r.homogeneous and p.P.any()),
-    "any-point": (DOWNHILL, "unbounded", lambda p, r: not r.homogeneous and p.P.any() == p.q.any()),
-    "original-again": (LOPSIDED, "optimal", None),
+    "recession": (with_ray, "unbounded", {"backend": "highs"}),
+    "nearest-point": (with_ray, "unbounded", {"method": "direct", "backend": "piqp"}),
+    "scaled-by-answer": (parabola, "optimal", {}),
+    "scaled-by-limits": (cubes, "optimal", {}),
+    "scaled-again": (cubes, "optimal", {}),
 }
+STRATEGIES = {row.strategy.name for rows in route.ROUTE.values() for row in rows}
 
 
-@pytest.mark.parametrize("name", sorted(NEEDED_BY))
-def test_each_strategy_decides_a_problem(name, monkeypatch):
-    problem, status, is_wanted = NEEDED_BY[name]
-    backend = only_for(is_wanted) if is_wanted else Scripted(tires_at_first)
-    result = solve(problem, backend=backend)
-    assert_proved(problem, result, status)
-    assert name in [attempt.strategy for attempt in result.attempts]
-    gone = ("single-hqp", "projection") if name == "single-hqp" else (name,)
+@pytest.mark.parametrize("name", sorted(STRATEGIES - {"original"}))
+def test_each_strategy_decides_problems_that_the_others_do_not(name, monkeypatch):
+    make, status, settings = NEEDED_BY[name]
+    problems = [make(k) for k in range(12)]
+
+    def decided():
+        return sum(solve(problem, **settings).status == status for problem in problems)
+
+    with_it = decided()
+    gone = (name, "scaled-again") if name == "scaled-by-answer" else (name,)
     for method, rows in dict(route.ROUTE).items():
-        monkeypatch.setitem(
-            route.ROUTE, method, [row for row in rows if row.strategy.name not in gone]
-        )
-    assert solve(problem, backend=backend).status == "undecided"
+        rest = [row for row in rows if row.strategy.name not in gone]
+        monkeypatch.setitem(route.ROUTE, method, rest)
+    assert decided() < with_it
+
+
+def test_cones_take_the_same_route_and_start_directly():
+    problem = Problem(np.eye(2), [-3, 0], cones=[Cone(np.eye(2), None, None, 1)])
+    for settings, first in (({}, "original"), ({"method": "hqp"}, "single-hqp")):
+        result = solve(problem, **settings)
+        assert result.attempts[0].strategy == first and result.x == pytest.approx([1, 0], abs=1e-5)
 
 
 def test_a_near_miss_is_corrected_before_another_form_is_tried():
@@ -129,9 +145,3 @@ def test_scs_is_given_the_patience_of_a_correction(monkeypatch):
     monkeypatch.setattr("hqp_wrap.backends.qpsolvers.ThroughQpsolvers.solve", coarse)
     assert solve(feasible(), backend="scs", method="direct", polish=False).firm
     assert asked == [None, 2000]
-
-
-def test_under_hqp_alone_a_failed_hqp_is_tried_again():
-    shy = Scripted(lambda p, request: with_piqp(p, request) if request.retry else Answer("failed"))
-    result = solve(infeasible(), backend=shy, method="hqp")
-    assert result.status == "infeasible" and result.attempts[-1].strategy == "hqp-again"

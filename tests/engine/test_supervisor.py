@@ -197,7 +197,7 @@ def test_no_worker_outlives_its_caller(tmp_path, stop):
     code = f"""
 import ctypes, signal
 from hqp_wrap.stopping.supervisor import supervised
-from hqp_wrap.model.deadline import Deadline
+from hqp_wrap.deadline import Deadline
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def job(deadline, keep):
     with open({str(alive)!r}, "w"):

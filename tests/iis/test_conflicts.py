@@ -2,12 +2,13 @@ import re
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from hypothesis import given
 from scipy.optimize import linprog
 
 import hqp_wrap
 from experiments.dispatch import dispatch
-from hqp_wrap import Problem, ProblemError, conflict
+from hqp_wrap import Problem, ProblemError, check, conflict
 from hqp_wrap.constraints import Constraints
 from hqp_wrap.deadline import Deadline
 from hqp_wrap.iis.shortcuts import Shortcuts
@@ -132,3 +133,59 @@ def test_it_prints_as_the_user_wrote_it():
     assert (mend.changes[0].old, mend.changes[0].new) == (-3, -2)
     for page in (found._repr_html_(), mend._repr_html_()):
         assert "<table>" in page and "&lt;b&gt;least" in page and "<b>" not in page
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+@pytest.mark.parametrize(("side", "gap"), [(1, 1e-10), (1e7, 1), (1e9, 1)])
+def test_two_separate_clashes_are_not_one_conflict(side, gap, sparse):
+    G = np.kron(np.eye(2), [[1, 1], [-1, -1]])
+    P = sp.identity(4) if sparse else np.eye(4)
+    found = conflict(Problem(P, np.zeros(4), G, [side, -side - gap] * 2))
+    assert len(found.members) == (2 if found.status == "infeasible" else 0)
+    assert found.irreducible or gap < 1
+
+
+def ramp(n, growth=1.0):
+    """Each step may reach `growth` times the last, and one more. The end is out of reach."""
+    G = sp.diags([-growth, 1.0], [0, 1], (n - 1, n))
+    end = 2 * sum(growth**k for k in range(n))
+    lb, ub = np.append(np.full(n - 1, -np.inf), end), np.append(0, np.full(n - 1, np.inf))
+    return Problem(None, np.zeros(n), G, np.ones(n - 1), lb=lb, ub=ub)
+
+
+def test_the_rank_stands_in_for_most_points_of_a_long_conflict(monkeypatch):
+    def counted(record, vertex, rows, points):
+        offered.append(rows.size)
+        return by_points(record, vertex, rows, points)
+
+    offered, by_points = [], check.Irreducibility.by_points
+    monkeypatch.setattr(check.Irreducibility, "by_points", counted)
+    found = conflict(ramp(8000))
+    assert found.irreducible and len(found.members) == 8001 and sum(offered) < 2000
+
+
+def test_without_the_checks_word_nothing_is_irreducible(monkeypatch):
+    monkeypatch.setattr("hqp_wrap.check.conflicts.firm_tol", lambda tol: -1.0)
+    monkeypatch.setattr("hqp_wrap.check.conflicts.UNMET", 0.0)
+    found = conflict(ramp(4))
+    assert found.status == "infeasible" and not found.irreducible
+    assert "not at tol/1000: 5 of its parts" in found.message and "time" not in found.message
+
+
+@pytest.mark.parametrize("backend", [None, "piqp"])
+def test_a_certificate_that_touches_thousands_of_rows_shrinks_to_one_clash(backend):
+    """Sums of three leave nothing for bound propagation, and each block conflicts by itself."""
+    block = np.array([[1, 1, 0], [0, 1, 1], [1, 0, 1], [-1, -1, -1]])
+    G = sp.kron(sp.identity(1500), block)
+    problem = Problem(sp.identity(4500), np.zeros(4500), G, np.tile([1, 1, 1, -2], 1500))
+    found = conflict(problem, backend=backend)
+    assert len(found.members) == 4
+    assert_irreducible(problem, found)
+
+
+def test_a_given_row_with_integers_is_part_of_the_rest():
+    """x ≥ 0.5 is needless, since the given rows keep x at 1 once n is whole."""
+    G = [[-1, 0], [1, 0], [-1, 1], [0, -1]]
+    problem = Problem(None, [0, 0], G, [-0.5, 0.4, 0, -0.1], integers=[1])
+    found = conflict(problem, given=("G", [2, 3]))
+    assert found.irreducible and [member.index for member in found.members] == [1]
