@@ -41,7 +41,6 @@ class Findings:
     source, share = "certificate", 1.0  # its name, and its contradiction over its terms
     is_cut_short = False  # by the clock
     looks_feasible = needed_polish = False
-    was_impatient = False  # a solver was stopped for its count of iterations
     tau: float | None = None  # of the last HQP that gave an answer
     theta: float | None = None  # the same one's, in the user's units
     next_theta: float | None = None  # for a centred HQP, in scaled units

@@ -128,8 +128,7 @@ def _projection(problem: Prepared, found: Findings, settings: Settings) -> Form 
 
 def _conic_projection(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
     """Cones can miss each other by very little, so only a firm point rules out a certificate."""
-    is_firm = found.feasible and found.feasible.primal_doubt <= check.firm_tol(found.tol)
-    if is_firm or "hqp" not in settings.method or settings.needs_centre:
+    if _is_firmly_feasible(found) or "hqp" not in settings.method or settings.needs_centre:
         return None
     return embed(problem.data, problem.equilibrated, "projection", settings)
 
@@ -149,16 +148,23 @@ def _quick_projection(problem: Prepared, found: Findings, settings: Settings) ->
     return embedding, embedding
 
 
+def _hqp_again(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
+    """Once more, with θ corrected, where nothing but an HQP may give a certificate."""
+    if "direct" in settings.method or _is_firmly_feasible(found):
+        return None
+    again = _single_hqp(problem, found, settings)
+    return again or embed(problem.data, problem.equilibrated, "projection", settings)
+
+
+def _is_firmly_feasible(found: Findings) -> bool:
+    return found.feasible is not None and found.feasible.primal_doubt <= check.firm_tol(found.tol)
+
+
 def _original(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
     """The user's own problem, without the rows that say nothing."""
     if problem.checked.cones and problem.convexity.weights is not None:
         return None  # a conic solver needs the scaled one, which is convex everywhere
     return problem.without_idle_rows, None
-
-
-def _original_again(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
-    """To the end this time, if the first try was stopped early."""
-    return _original(problem, found, settings) if found.was_impatient else None
 
 
 def _original_scaled(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
@@ -185,10 +191,10 @@ ORIGINAL = Strategy("original", _original, is_original=True, sizes=lambda *_: No
 QUICK_PROJECTION = Strategy("projection", _quick_projection, False, False, True, True)
 SINGLE_HQP = Strategy("single-hqp", _single_hqp, is_homogeneous=True)
 PROJECTION = Strategy("projection", _projection, is_homogeneous=True, is_projection=True)
+HQP_AGAIN = Strategy("hqp-again", _hqp_again, retry=True, is_homogeneous=True)
 ORIGINAL_SCALED = Strategy("original-scaled", _original_scaled, retry=True, is_original=True)
 RECESSION = Strategy("recession", _recession, retry=True)
 NEAREST_POINT = Strategy("nearest-point", _nearest_point, retry=True)
-ORIGINAL_AGAIN = Strategy("original-again", _original_again, retry=True, is_original=True)
 CONIC_PROJECTION = PROJECTION._replace(make=_conic_projection)
 SCALED_BY_ANSWER = ORIGINAL_SCALED._replace(name="scaled-by-answer", sizes=_sizes_by_answer)
 SCALED_BY_LIMITS = ORIGINAL_SCALED._replace(name="scaled-by-limits", sizes=_sizes_by_limits)

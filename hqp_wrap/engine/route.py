@@ -36,7 +36,6 @@ _PROJECTED = "projected"  # and one of "hqp"
 _RETRIES = (
     Row(forms.RECESSION),
     Row(forms.NEAREST_POINT),
-    Row(forms.ORIGINAL_AGAIN, for_cones=False),
     # Where the data misjudge the size of x, an answer may tell it, or else the huge limits.
     Row(forms.SCALED_BY_ANSWER, for_linear=False),
     Row(forms.SCALED_BY_LIMITS, for_linear=False),
@@ -57,6 +56,7 @@ ROUTE = {
         Row(forms.PROJECTION, for_cones=False),
         Row(forms.CONIC_PROJECTION, for_linear=False),
         Row(forms.ORIGINAL),
+        Row(forms.HQP_AGAIN, for_cones=False),
         Row(forms.ORIGINAL_SCALED),
         *_RETRIES,
     ),

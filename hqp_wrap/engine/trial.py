@@ -175,7 +175,6 @@ class Trial:
             self._has_enough = not found.looks_feasible and self._looks_feasible(answer, candidate)
         self._seconds_checking += perf_counter() - start
         is_tired = self.patience is not None and iterations >= self.patience
-        found.was_impatient |= is_tired
         return self._has_enough or is_tired
 
     def _worth_polishing(self, candidate: Candidate, status: str) -> tuple[Candidate, ...]:

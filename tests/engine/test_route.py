@@ -29,6 +29,11 @@ def cubes(k):
     return as_problem(cp.Problem(cp.Maximize(cp.sum(x)), [limit]))
 
 
+def late_start(k):
+    """A time stamp, and a start that is some seconds too late."""
+    return Problem([[1]], [0], [[1], [-1]], [1.7e9, -1.7e9 - 1.5**k])
+
+
 def linear_program(seed):
     return Problem(None, *with_certificate(seed).unpack()[1:])
 
@@ -37,6 +42,7 @@ def linear_program(seed):
 NEEDED_BY = {
     "single-hqp": (far_from_the_origin, "optimal", {"method": "hqp", "form": "centred"}),
     "projection": (linear_program, "infeasible", {"method": "hqp", "backend": "piqp"}),
+    "hqp-again": (late_start, "infeasible", {"method": "hqp", "backend": "ipopt"}),
     "original-scaled": (
         lambda seed: in_other_units(with_solution(seed)[0], seed, 6),
         "optimal",
