@@ -76,9 +76,11 @@ class Highs:
 def _dual_ray(highs: Any, request: Request) -> Any:
     """After presolve HiGHS solves again for it, which can take many times as long."""
     _, usual = highs.getOptionValue("simplex_iteration_limit")
-    if not request.retry:
-        most = min(usual, _ITERATIONS_FOR_A_RAY, _WORK_FOR_A_RAY // (1 + highs.getNumNz()))
-        highs.setOptionValue("simplex_iteration_limit", most)
+    if request.retry:  # it can also wander for ever
+        most = _ITERATIONS_FOR_A_RAY + highs.getNumRow() + highs.getNumCol()
+    else:
+        most = min(_ITERATIONS_FOR_A_RAY, _WORK_FOR_A_RAY // (1 + highs.getNumNz()))
+    highs.setOptionValue("simplex_iteration_limit", min(usual, most))
     ray = highs.getDualRay()
     highs.setOptionValue("simplex_iteration_limit", usual)
     return ray

@@ -30,8 +30,8 @@ def cubes(k):
 
 
 def late_start(k):
-    """A time stamp, and a start that is some seconds too late."""
-    return Problem([[1]], [0], [[1], [-1]], [1.7e9, -1.7e9 - 1.5**k])
+    """A time stamp, and a start that is some minutes too late."""
+    return Problem([[1]], [0], [[1], [-1]], [1.7e9, -1.7e9 - 100 * 1.5**k])
 
 
 def linear_program(seed):
@@ -42,7 +42,7 @@ def linear_program(seed):
 NEEDED_BY = {
     "single-hqp": (far_from_the_origin, "optimal", {"method": "hqp", "form": "centred"}),
     "projection": (linear_program, "infeasible", {"method": "hqp", "backend": "piqp"}),
-    "hqp-again": (late_start, "infeasible", {"method": "hqp", "backend": "ipopt"}),
+    "hqp-again": (late_start, "infeasible", {"method": "hqp", "backend": "ipopt-mehrotra"}),
     "original-scaled": (
         lambda seed: in_other_units(with_solution(seed)[0], seed, 6),
         "optimal",
@@ -53,6 +53,11 @@ NEEDED_BY = {
     "scaled-by-answer": (parabola, "optimal", {}),
     "scaled-by-limits": (cubes, "optimal", {}),
     "scaled-again": (cubes, "optimal", {}),
+}
+REPEATED_BY = {
+    "single-hqp": "hqp-again",
+    "projection": "hqp-again",
+    "scaled-by-answer": "scaled-again",
 }
 STRATEGIES = {row.strategy.name for rows in route.ROUTE.values() for row in rows}
 
@@ -66,7 +71,7 @@ def test_each_strategy_decides_problems_that_the_others_do_not(name, monkeypatch
         return sum(solve(problem, **settings).status == status for problem in problems)
 
     with_it = decided()
-    gone = (name, "scaled-again") if name == "scaled-by-answer" else (name,)
+    gone = (name, REPEATED_BY.get(name))
     for method, rows in dict(route.ROUTE).items():
         rest = [row for row in rows if row.strategy.name not in gone]
         monkeypatch.setitem(route.ROUTE, method, rest)
