@@ -1,4 +1,4 @@
-"""The one place that tells integer problems from continuous ones. Rows and cones go alike."""
+"""Which session and which oracle a problem gets. Rows and cones go alike, and integers apart."""
 
 from .constraints import Constraints
 from .deadline import Deadline

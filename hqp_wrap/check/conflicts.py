@@ -20,13 +20,13 @@ from .trees import Tree
 class Vertex(NamedTuple):
     """A linear conflict whose certificate is thought to be its only one.
 
-    `data` has each constraint as a row, its bounds too. `owners` has each row's member, or a
-    negative number for none, and `weights` its multiplier. `column_scale` has a positive size for
-    each variable. `solve` gives the x at which all rows but the `spare` one have the given values.
+    `data` has each constraint as a row, its bounds too. `numbers` says which constraint each
+    row is, and `weights` has its multiplier. `column_scale` has a size for each variable.
+    `solve` gives the x at which all rows but the `spare` one have the given values.
     """
 
     data: Data
-    owners: Any
+    numbers: Any
     weights: Vector
     column_scale: Vector
     spare: int
@@ -36,26 +36,36 @@ class Vertex(NamedTuple):
 class Irreducibility:
     """The record of which `members` of one conflict have been shown to be `needed`.
 
-    Members are numbers. Where a method takes `rows` and `points`, column k of the points is meant
-    to meet every row of the vertex but `rows[k]`.
+    `owners` has the member of each of the model's constraints, by a number. A negative one is for
+    a constraint that is no member. Where a method takes `rows` and `points`, column k of the points
+    is meant to meet every row of the vertex but `rows[k]`.
     """
 
-    def __init__(self, tol: float) -> None:
+    def __init__(self, owners: Any, tol: float) -> None:
         self.members: frozenset[int] = frozenset()
         self.needed: set[int] = set()
+        self._owners = owners
         self._tol = tol
+        self._constraints = np.zeros(owners.size, dtype=bool)
 
     @property
     def is_irreducible(self) -> bool:
         return len(self.needed) == len(self.members)
 
-    def replace_members(self, members: frozenset[int]) -> None:
-        """What one conflict needs is needed in a part of it too, but not in any other."""
-        self.needed = self.needed & members if members <= self.members else set()
-        self.members = members
+    def replace_conflict(self, constraints: Any) -> None:
+        """The mask has all that the members stand for, and all that is given.
 
-    def by_point(self, member: int, rest: Data, x: Vector) -> None:
-        """x must be a firm point of `rest`, the conflict without this member. Raises Refuted."""
+        What one conflict needs is needed in a part of it too, but not in any other.
+        """
+        owners = self._owners[constraints]
+        self.members = frozenset(owners[owners >= 0].tolist())
+        is_part = not (constraints & ~self._constraints).any()
+        self.needed = self.needed & self.members if is_part else set()
+        self._constraints = constraints
+
+    def by_point(self, member: int, covered: Any, rest: Data, x: Vector) -> None:
+        """x must be a firm point of `rest`, which has the `covered` constraints. Raises Refuted."""
+        self._need_covered(covered | (self._owners == member))
         error = any_point(rest, x, self._tol)
         need(error <= firm_tol(self._tol), f"x misses another member by {error:.1e}")
         self.needed |= {member} & self.members
@@ -91,12 +101,17 @@ class Irreducibility:
         is_shown = np.maximum(misses, 0.0).dot(np.abs(vertex.weights)) < UNMET * contradiction
         self._add(vertex, rows[is_shown])
         if and_heavier and is_shown.any():
-            self._add(vertex, np.flatnonzero(sizes >= sizes[rows[is_shown]].max()))
+            heaviest = sizes[rows[is_shown]].max()
+            self._add(vertex, np.flatnonzero((sizes >= heaviest) & (heaviest > 0)))
 
     def _add(self, vertex: Vertex, rows: Any) -> None:
-        """Nothing is shown by a vertex that leaves out a member."""
-        need(self.members.issubset(vertex.owners.tolist()), "a member's rows are missing")
-        self.needed |= self.members.intersection(vertex.owners[rows].tolist())
+        covered = np.zeros(self._owners.size, dtype=bool)
+        covered[vertex.numbers] = True
+        self._need_covered(covered)
+        self.needed |= self.members.intersection(self._owners[vertex.numbers[rows]].tolist())
+
+    def _need_covered(self, covered: Any) -> None:
+        need(covered[self._constraints].all(), "a constraint of the conflict is left out")
 
 
 def _excess(data: Data, rows: Any, points: Any) -> Any:
@@ -115,7 +130,7 @@ def _need_one_dependency(vertex: Vertex) -> Vector:
     left = np.abs(matrices.columns.dot(vertex.weights))
     terms = matrices.column_sizes.dot(np.abs(vertex.weights))
     need((left <= 2 * CERTIFICATE * terms).all(), "the weights are no dependency of the rows")
-    row_sizes = matrices.row_sizes.dot(vertex.column_scale)
+    row_sizes = matrices.row_sizes.dot(np.abs(vertex.column_scale))
     sides = row_sizes * np.random.default_rng(0).uniform(1, 2, row_sizes.size)
     misses = np.abs(matrices.rows.dot(vertex.solve(sides)) - sides) / row_sizes
     misses[vertex.spare] = 0.0

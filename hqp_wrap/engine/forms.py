@@ -187,6 +187,13 @@ def _nearest_point(problem: Prepared, found: Findings, settings: Settings) -> Fo
     return None if found.ray is None else (Chain(problem.equilibrated, FeasiblePoint()), None)
 
 
+def _any_point(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
+    """The same with no objective and no scaling, for points that lie very far out."""
+    if found.ray is None:
+        return None
+    return Chain(problem.without_idle_rows, FeasiblePoint(0.0)), None
+
+
 ORIGINAL = Strategy("original", _original, is_original=True, sizes=lambda *_: None)
 QUICK_PROJECTION = Strategy("projection", _quick_projection, False, False, True, True)
 SINGLE_HQP = Strategy("single-hqp", _single_hqp, is_homogeneous=True)
@@ -195,6 +202,7 @@ HQP_AGAIN = Strategy("hqp-again", _hqp_again, retry=True, is_homogeneous=True)
 ORIGINAL_SCALED = Strategy("original-scaled", _original_scaled, retry=True, is_original=True)
 RECESSION = Strategy("recession", _recession, retry=True)
 NEAREST_POINT = Strategy("nearest-point", _nearest_point, retry=True)
+ANY_POINT = Strategy("any-point", _any_point, retry=True)
 CONIC_PROJECTION = PROJECTION._replace(make=_conic_projection)
 SCALED_BY_ANSWER = ORIGINAL_SCALED._replace(name="scaled-by-answer", sizes=_sizes_by_answer)
 SCALED_BY_LIMITS = ORIGINAL_SCALED._replace(name="scaled-by-limits", sizes=_sizes_by_limits)

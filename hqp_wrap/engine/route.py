@@ -36,6 +36,7 @@ _PROJECTED = "projected"  # and one of "hqp"
 _RETRIES = (
     Row(forms.RECESSION),
     Row(forms.NEAREST_POINT),
+    Row(forms.ANY_POINT),
     # Where the data misjudge the size of x, an answer may tell it, or else the huge limits.
     Row(forms.SCALED_BY_ANSWER, for_linear=False),
     Row(forms.SCALED_BY_LIMITS, for_linear=False),

@@ -1,4 +1,4 @@
-"""A problem that changes, with its workspaces. `solve_here` is the one way to a verdict."""
+"""A problem that changes, with its workspaces. `solve_here` is the one way to solve it."""
 
 from collections import deque
 from collections.abc import Callable

@@ -194,12 +194,18 @@ class Finder:
         model = constraints.problem
         found = Conflict("infeasible", "", _whole=model)
         found.problem = constraints.subproblem(constraints.mask(core.numbers))
+        owners = self._grouping.owners
         unlisted = constraints.of_binaries
         if core.integers is not None:
             found.problem.integers = core.integers
-            unlisted = constraints.mask(constraints.bounds_of(np.flatnonzero(model.integers)))
+            # The bounds of integers always hold. They go without saying for one that must be whole.
+            held = constraints.mask(constraints.bounds_of(np.flatnonzero(model.integers)))
+            owners = np.where(held, GIVEN, owners)
+            is_unused = core.all_weights(constraints) == 0
+            unlisted = unlisted | (held & is_unused)
+            unlisted[constraints.bounds_of(core.integers)] = True
         numbers = core.numbers[~unlisted[core.numbers]]
-        owners = self._grouping.owners[numbers]
+        owners = owners[numbers]
         found.members = constraints.members(numbers[owners >= 0])
         found.given = constraints.members(numbers[owners == GIVEN])
         first_group = constraints.sides.size

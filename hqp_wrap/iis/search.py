@@ -29,7 +29,10 @@ _FEW_INTEGERS = 24
 
 
 class Ending(NamedTuple):
-    """`x` is a checked point, if there is no conflict. Else `reason` is for what is left open."""
+    """`x` is a checked point, if there is no conflict.
+
+    Otherwise there is a `reason`: why no conflict was found, or why the last is not irreducible.
+    """
 
     x: Vector | None = None
     reason: Reason | None = None
@@ -62,6 +65,7 @@ class _Search:
         self._deadline = deadline
         self._on_progress = on_progress
         self._best_rank = (False, False)
+        self._ignores_cones = False  # whether the points for the last core did
 
     def run(self) -> Ending:
         relaxation = ConvexOracle(self._constraints, self._settings, self._deadline)
@@ -108,7 +112,7 @@ class _Search:
             ending = _ending(decision)
         else:
             ending = self._prove(oracle, grouping, decision.core)
-        if ending.x is not None and self._has_cones(self._grouping.active):
+        if self._has_cones(self._grouping.active) and (ending.x is not None or self._ignores_cones):
             return Ending(reason=Reason(Cause.CONES_WITH_INTEGERS))
         return ending
 
@@ -121,6 +125,10 @@ class _Search:
 
     def _offer(self, progress: Progress) -> None:
         """A proved conflict is never replaced by one that is not, nor an irreducible one."""
+        if progress.core.integers is not None:
+            members = self._grouping.members(progress.core)
+            self._ignores_cones = bool(members) and self._has_cones(self._grouping.kept(members))
+            progress = _unsure(progress) if self._ignores_cones else progress
         rank = progress.core.is_proved, progress.is_irreducible
         if rank >= self._best_rank:
             self._best_rank = rank
@@ -128,10 +136,7 @@ class _Search:
 
     def _offer_of_relaxation(self, progress: Progress) -> None:
         """Points that need not be whole show nothing about a conflict that has integers."""
-        members = progress.needed + progress.unsure
-        if members and self._involves_integers(progress.core):
-            progress = Progress(progress.core, 0, members, False)
-        self._offer(progress)
+        self._offer(_unsure(progress) if self._involves_integers(progress.core) else progress)
 
     def _involves_integers(self, core: Core) -> bool:
         constraints = self._constraints
@@ -148,6 +153,11 @@ class _Search:
 
     def _without_cones(self) -> Grouping:
         return self._grouping.only(~self._constraints.mask(self._constraints.of_kind(CONE)))
+
+
+def _unsure(progress: Progress) -> Progress:
+    members = progress.needed + progress.unsure
+    return Progress(progress.core, 0, members, is_irreducible=not members)
 
 
 def _ending(decision: Decision) -> Ending:

@@ -186,10 +186,10 @@ class Shortcuts:
     def _offer(self, witnesses: Witnesses) -> None:
         """The lightest members have the farthest points. For the rest, the rank is proof enough."""
         record = self._deletions.record
-        vertex = witnesses.vertex(self._grouping.owners)
+        vertex = witnesses.vertex()
         lightest = np.argsort(witnesses.weights, kind="stable")
-        lightest = lightest[vertex.owners[lightest] >= 0]
-        by_point = lightest[: int(_WITNESS_WORK / vertex.owners.size) + 1]
+        lightest = lightest[self._grouping.owners[vertex.numbers[lightest]] >= 0]
+        by_point = lightest[: int(_WITNESS_WORK / vertex.numbers.size) + 1]
         for rows in witnesses.batches(by_point):
             points = witnesses.points(rows)
             is_far = ~record.by_points(vertex, rows, points)

@@ -143,12 +143,12 @@ class Witnesses:
         sides[rows, np.arange(rows.size)] += contradiction / self.weights[rows]
         return self._solve(sides[self._others]) * support.column_scale[:, None]
 
-    def vertex(self, owners: Indices) -> check.Vertex:
-        """As the check takes it. `owners` has the member of each of the model's constraints."""
+    def vertex(self) -> check.Vertex:
+        """As the check takes it."""
         support = self.support
         return check.Vertex(
             support.as_rows(),
-            owners[support.numbers],
+            support.numbers,
             self.weights * support.row_factors,
             support.column_scale,
             self.spare,

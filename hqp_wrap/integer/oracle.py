@@ -42,12 +42,21 @@ class IntegerOracle:
 
     def decide(self, kept: Mask, integers: Mask | None = None) -> Decision:
         part = self._subsystem(kept, integers)
-        found = self._search(part)
-        if found is None:
+        if self._last_tree is not None and self._last_tree.sums.shape[0]:  # HiGHS splits on no sums
+            decision = self._by_own_search(part, kept, GLANCE / 3)
+            if decision.reason is None:
+                return decision
+        problem = part.problem
+        report = scout(problem, self.deadline, presolve=self.presolve, is_brief=self.is_brief)
+        if report.x is None and report.says_infeasible:
+            return Decision(core=self.suspect(kept))
+        if report.x is None:
             return self._unknown(Cause.NODE_LIMIT)
-        if isinstance(found, np.ndarray):
-            return _with_point(part, found)
-        return Decision(core=self.suspect(kept))
+        points = Points(changed(problem, q=0 * problem.q), self.settings, self.deadline)
+        if points.offer(report.x) and points.best:
+            return _with_point(part, points.best.x)
+        # The point has leant on HiGHS's tolerance, as big-M rows allow.
+        return self._by_own_search(part, kept, SHORT_EFFORT)
 
     def prove(self, kept: Mask, effort: float, integers: Mask | None = None) -> Decision:
         """By our own search, which ends in a checked tree or a checked point."""
@@ -93,21 +102,14 @@ class IntegerOracle:
     def _subsystem(self, kept: Mask, integers: Mask | None) -> Subsystem:
         return Subsystem(self.constraints, kept, self._integers if integers is None else integers)
 
-    def _search(self, part: Subsystem) -> Vector | Tree | bool | None:
-        """A checked point; or False or a tree, if there seems to be none; or None."""
-        problem = part.problem
-        if self._last_tree is not None and self._last_tree.sums.shape[0]:  # HiGHS splits on no sums
-            found = refute(problem, self.settings, self.deadline, GLANCE / 3)
-            if found is not None:
-                return found
-        report = scout(problem, self.deadline, presolve=self.presolve, is_brief=self.is_brief)
-        if report.x is None:
-            return False if report.says_infeasible else None
-        points = Points(changed(problem, q=0 * problem.q), self.settings, self.deadline)
-        if points.offer(report.x) and points.best:
-            return points.best.x
-        # The point has leant on HiGHS's tolerance, as big-M rows allow.
-        return refute(problem, self.settings, self.deadline, SHORT_EFFORT)
+    def _by_own_search(self, part: Subsystem, kept: Mask, effort: float) -> Decision:
+        """Like `prove`, but a tree is not worth its check while the core may still shrink."""
+        found = refute(part.problem, self.settings, self.deadline, effort)
+        if isinstance(found, np.ndarray):
+            return _with_point(part, found)
+        if found is None:
+            return self._unknown(Cause.EFFORT)
+        return Decision(core=self.suspect(kept))
 
     def _core(self, kept: Mask, integers: Mask) -> Core:
         """It has no bounds of variables that play no part, and both of each integer that does."""

@@ -8,7 +8,7 @@ from .. import check
 from ..causes import Cause
 from ..linalg.matrices import Mask
 from ..problem import with_point
-from .grouping import Grouping
+from .grouping import AUXILIARY, Grouping
 from .protocol import Core, Decision, Oracle
 
 
@@ -37,7 +37,7 @@ class DeletionFilter:
         self.oracle = oracle
         self.grouping = grouping
         self.core = core
-        self.record = check.Irreducibility(oracle.settings.tol)
+        self.record = check.Irreducibility(grouping.owners, oracle.settings.tol)
         self._on_progress = on_progress
         self._doubtful: dict[int, str] = {}  # with the cause of each doubt
         self.adopt(core, grouping.active)
@@ -57,7 +57,10 @@ class DeletionFilter:
     def adopt(self, core: Core, within: Mask) -> None:
         """Go on with this core, which was found among the constraints `within`."""
         self.core = self.grouping.completed(core, within)
-        self.record.replace_members(self.grouping.members(self.core))
+        kept = self.grouping.kept(self.grouping.members(self.core))
+        self.record.replace_conflict(kept & (self.grouping.owners != AUXILIARY))
+        members = self.record.members
+        self._doubtful = {k: cause for k, cause in self._doubtful.items() if k in members}
         self.report()
 
     def report(self) -> None:
@@ -91,7 +94,7 @@ class DeletionFilter:
             elif len(removed) > 1:
                 batch = len(removed) // 2
             else:
-                self._settle(removed[0], decision)
+                self._settle(removed[0], rest, decision)
                 batch = 1
 
     def _untried(self) -> list[int]:
@@ -102,14 +105,15 @@ class DeletionFilter:
         tried = self.record.needed.union(self._doubtful)
         return [member for member in members if member not in tried]
 
-    def _settle(self, member: int, without_it: Decision) -> None:
+    def _settle(self, member: int, rest: Mask, decision: Decision) -> None:
         """The member stays: as needed, if the check agrees, and else as doubtful."""
-        if without_it.point is None:
-            assert without_it.reason is not None
-            self._doubtful[member] = without_it.reason.cause
+        if decision.point is None:
+            assert decision.reason is not None
+            self._doubtful[member] = decision.reason.cause
             return
+        data, x = with_point(decision.point.problem, decision.point.x)
         try:
-            self.record.by_point(member, *with_point(without_it.point.problem, without_it.point.x))
+            self.record.by_point(member, rest, data, x)
         except check.Refuted:
             self._doubtful[member] = Cause.NOT_FIRM
         self.report()

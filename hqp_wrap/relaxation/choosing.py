@@ -96,8 +96,19 @@ class SlackChoice:
         within = np.full(constraints.problem.b.size, NO_GROUP)
         links = self._linked(levels, prices, within, hard) if self._count > count else None
         penalty = None if options.penalty is None else positive("penalty", options.penalty)
+        only_loosens = np.zeros(self._count, dtype=bool)
+        only_loosens[constraints.problem.b.size : self.first_factor] = True
         return Slacks(
-            options.norm, levels, prices, least, most, links, within, penalty, None, options.proof
+            options.norm,
+            levels,
+            prices,
+            least,
+            most,
+            only_loosens,
+            links,
+            within,
+            penalty,
+            proof=options.proof,
         )
 
     def soft_constraints(self) -> Mask:

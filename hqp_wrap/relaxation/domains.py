@@ -84,6 +84,7 @@ def _pinned(found: InDomains, origin: Origin, settings: Settings, deadline: Dead
         prices=np.ones(ranges.size),
         least=np.zeros(ranges.size),
         most=ranges,
+        only_loosens=ranges > 0,
         links=None,
         within=np.full(constraints.problem.b.size, NO_GROUP),
     )

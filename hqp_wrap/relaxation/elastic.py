@@ -152,7 +152,7 @@ class Elastic:
         elif (
             slacks.norm == 2
         ):  # no inequality gains by tightening, and a bound at zero costs digits
-            least = np.where(least < 0, least, -np.inf)
+            least = np.where(slacks.only_loosens[self.slack_of], -np.inf, least)
         lb = np.where(self._has_lower, lb, -np.inf)[self.variables]
         ub = np.where(self._has_upper, ub, np.inf)[self.variables]
         bounds = np.concatenate([lb, least, [0.0]]), np.concatenate([ub, most, [0.0]])

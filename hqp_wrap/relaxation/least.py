@@ -164,7 +164,7 @@ class LeastChange:
         size = self._slacks.distance(least.moves * small)
         if not size or self._level.budgeted:
             return None
-        fixed = least.moves * large * (1 + _SAME_DISTANCE * (self._slacks.least == 0))
+        fixed = least.moves * large * (1 + _SAME_DISTANCE * self._slacks.only_loosens)
         call = call._replace(start=call.start + fixed, size=size)
         other = self._pricing(small, call)._least(call, may_narrow=True)
         if other.moves is None or self._slacks.distance(other.moves) > size:

@@ -190,6 +190,7 @@ class Mender:
         fixed = np.zeros(slacks.prices.size)
         budgeted: tuple[Mask, ...] = ()
         budgets: list[float] = []
+        unproved: Result | None = None  # of the first level whose change may not be the least
         for k in reversed(range(len(slacks.levels))):
             priced = slacks.levels[k]
             free = np.logical_or.reduce([nothing, *slacks.levels[:k]])
@@ -200,6 +201,8 @@ class Mender:
                 return Least(undecided(reason_of(least.result).cause, least.result.attempts))
             if least.moves is None:
                 return least
+            if unproved is None and least.result.status != Status.OPTIMAL:
+                unproved = least.result
             distance = float(slacks.prices @ np.abs(least.moves * priced))
             if k == 0 or distance <= _MET * size:
                 continue
@@ -209,7 +212,7 @@ class Mender:
                 budgeted = (*budgeted, priced)
                 budgets.append(distance * (1 + _MET))
         assert least.moves is not None
-        return least._replace(moves=fixed + least.moves)
+        return least._replace(result=unproved or least.result, moves=fixed + least.moves)
 
     def _without_mend(self, slacks: Slacks, elastic: Result, deadline: Deadline) -> Result:
         """The proof that nothing helps, on the model's own constraints; or why there is none."""
@@ -240,7 +243,8 @@ class Mender:
         penalised = self._penalised_for(slacks)
         result = penalised.solve(constraints, deadline)
         if result.status == Status.INFEASIBLE:  # the least mend has the proof of that
-            return Mend(self._least_mend(slacks, constraints.exists, 1.0, deadline).result)
+            least = self._by_priorities(slacks, constraints.exists, 1.0, deadline)
+            return Mend(self._without_mend(slacks, least.result, deadline))
         if result.status == Status.UNBOUNDED:
             return Mend(undecided(_TOO_CHEAP, result.attempts))
         if result.status == Status.UNDECIDED or result.x is None:

@@ -223,7 +223,7 @@ def _is_enough(result: Result, has_cones: bool) -> bool:
 def _widened(slacks: Slacks, mend: Mend, share: float) -> Vector:
     """More room in an inequality never does harm. An equality that moves further can."""
     assert mend.moves is not None
-    may_grow = (slacks.least == 0) & slacks.is_continuous
+    may_grow = slacks.only_loosens & slacks.is_continuous
     return np.minimum(mend.moves * (1 + share * may_grow), slacks.most)
 
 
@@ -294,7 +294,7 @@ def _share_to_undo(constraints: Constraints, slacks: Slacks, mend: Mend, weights
     shortfall = _shortfall(constraints, slacks, mend, weights)
     if shortfall <= 0:
         return 0.0
-    gain = float(weights @ slacks.on_sides(mend.moves * (slacks.least == 0)))
+    gain = float(weights @ slacks.on_sides(mend.moves * slacks.only_loosens))
     return shortfall / gain if gain > 0 else np.inf
 
 

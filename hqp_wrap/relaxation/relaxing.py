@@ -139,7 +139,7 @@ def _message(model: Problem, slacks: Slacks, mend: Mend) -> str:
         message = f"{subject(model)} is feasible as it is"
     elif mend.caveat:
         message += f" ({mend.caveat})"
-    elif as_written(model).is_relaxed:
+    if count and as_written(model).is_relaxed:
         message += ", for the continuous relaxation"
     if mend.result.status == Status.UNDECIDED:
         message += f", but {reason_of(mend.result).cause}: there is a checked point, and no optimum"

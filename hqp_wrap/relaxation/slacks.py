@@ -19,6 +19,7 @@ NO_NORM = 0  # for slacks that have slopes of their own, and go just between the
 class Slacks(NamedTuple):
     """levels: the soft slacks by priority. least, most: how far each may go.
 
+    only_loosens: those of inequalities and groups, for which going further never does harm.
     links: how each group, factor and parameter moves the sides, or None if there are none.
     within: for each equality, the slack of the group within whose amount it may move either way.
     penalty: the price of the norm in the objective, or None for the least mend.
@@ -31,6 +32,7 @@ class Slacks(NamedTuple):
     prices: Vector
     least: Vector
     most: Vector
+    only_loosens: Mask
     links: Matrix | None
     within: Indices
     penalty: float | None = None
@@ -74,7 +76,7 @@ class Slacks(NamedTuple):
 
     def key(self, *masks: Mask) -> tuple[Any, ...]:
         """It is the same wherever these slacks and masks give the same elastic problem."""
-        parts: list[Any] = [*masks, self.prices, self.least, self.most]
+        parts: list[Any] = [*masks, self.prices, self.least, self.most, self.only_loosens]
         if self.links is not None:
             parts += [self.links.data, self.links.indices, self.links.indptr, self.within]
         return self.norm, self.penalty, *(part.tobytes() for part in parts)

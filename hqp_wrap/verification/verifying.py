@@ -56,7 +56,7 @@ def verify(
 
     A conflict's proof may use only its members and its given constraints. A mend's changes must
     start from this problem's limits, and its point or optimum must hold once they are made. That a
-    conflict is irreducible, or a mend the least, is not checked again.
+    conflict is irreducible is not checked again, nor is a mend's distance.
 
     With `exact`, a certificate or a tree must hold in fractions, with no tolerance. Solutions
     and rays have no exact form here, and are checked in floating point either way.

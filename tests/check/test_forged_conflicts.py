@@ -15,29 +15,35 @@ def rows(G, h, **more):
     return to_check(Problem(None, np.zeros(np.shape(G)[1]), G, h, **more))
 
 
-def record(count):
-    found = check.Irreducibility(1e-6)
-    found.replace_members(frozenset(range(count)))
+def record(count, owners=None):
+    found = check.Irreducibility(np.arange(count) if owners is None else np.array(owners), 1e-6)
+    found.replace_conflict(np.ones(count, dtype=bool))
     return found
 
 
-def vertex(G, h, weights):
+def vertex(G, h, weights, equalities=0):
     """With the last row as the spare one."""
 
     def solve(sides):
         return np.linalg.lstsq(G[:-1], sides[:-1], rcond=None)[0]
 
     count, n = G.shape
-    return check.Vertex(
-        rows(G, h), np.arange(count), np.array(weights), np.ones(n), count - 1, solve
-    )
+    data = rows(G[equalities:], h[equalities:], A=G[:equalities], b=h[:equalities])
+    return check.Vertex(data, np.arange(count), np.array(weights), np.ones(n), count - 1, solve)
+
+
+def by_rank(forged, row, x, and_heavier=False):
+    """The members that the rank and this one point show to be needed."""
+    found = record(forged.numbers.size)
+    found.by_rank(forged, np.array([row]), np.array(x, dtype=float)[:, None], and_heavier)
+    return found.needed
 
 
 def test_a_firm_point_for_each_member_makes_it_irreducible():
     found = record(2)
-    found.by_point(0, rows([[-1]], [-2]), np.array([2.0]))
+    found.by_point(0, np.array([False, True]), rows([[-1]], [-2]), np.array([2.0]))
     assert not found.is_irreducible
-    found.by_point(1, rows([[1]], [1]), np.array([1.0]))
+    found.by_point(1, np.array([True, False]), rows([[1]], [1]), np.array([1.0]))
     assert found.is_irreducible
 
 
@@ -45,70 +51,109 @@ def test_a_firm_point_for_each_member_makes_it_irreducible():
     ("rest", "x"),
     [
         (rows([[1], [-1]], [1e7, -1e7 - 1]), 1e7 + 0.5),  # it passes at tol
-        (rows([[1]], [1]), 1 + 1e-7),
+        (rows([[1]], [1]), 1 + 5e-9),
         (rows([[1]], [1]), np.nan),
         (rows([[1]], [1], integers=[0]), 0.5),
     ],
 )
 def test_a_point_that_is_not_firm_or_not_whole_shows_nothing(rest, x):
-    found = record(1)
+    found = record(2)
     with pytest.raises(check.Refuted):
-        found.by_point(0, rest, np.array([x]))
+        found.by_point(0, np.array([False, True]), rest, np.array([x]))
     assert not found.needed
+
+
+@pytest.mark.parametrize("left_out", [1, 2, 3])
+def test_a_point_must_be_for_all_of_each_other_group_and_of_what_is_given(left_out):
+    found, covered = record(4, owners=[0, 5, 5, -1]), np.arange(4) != left_out
+    with pytest.raises(check.Refuted, match="left out"):
+        found.by_point(0, covered, rows([[1]], [1]), np.zeros(1))
 
 
 def test_what_one_conflict_needs_carries_over_only_to_a_part_of_it():
     found = record(3)
-    found.by_point(0, rows([[1]], [1]), np.zeros(1))
-    found.by_point(7, rows([[1]], [1]), np.zeros(1))
-    found.replace_members(frozenset({0, 1}))
+    for member in (0, 2, 7):
+        found.by_point(member, np.ones(3, dtype=bool), rows([[1]], [1]), np.zeros(1))
+    found.replace_conflict(np.array([True, True, False]))
     assert found.needed == {0}
-    found.replace_members(frozenset({0, 5}))
+    found.replace_conflict(np.array([True, False, True]))
     assert not found.needed
 
 
-def test_points_in_a_batch_must_each_be_firm():
-    found, chain = record(3), vertex(CHAIN, [1e7, 0, -1e7 - 1], [1, 1, 1])
-    points = np.array([[1e7 + 1, 1e7 + 1], [1e7, 1e7 + 0.5], [1e7, 1e7]]).T
+def test_points_in_a_batch_must_each_be_firm_and_speak_for_their_own_members():
+    found, chain = record(3, owners=[8, 9, -1]), vertex(CHAIN, [1e7, 0, -1e7 - 1], [1, 1, 1])
+    points = np.array([[1e7 + 1, 1e7 + 1], [1e7, 1e7 + 1 - 3e-5], [1e7, 1e7]]).T
     assert found.by_points(chain, np.arange(3), points).tolist() == [True, False, True]
-    assert found.needed == {0, 2}
+    assert found.needed == {8}
 
 
-def test_a_vertex_must_have_every_member():
-    with pytest.raises(check.Refuted, match="missing"):
+def test_a_vertex_must_have_every_constraint_of_the_conflict():
+    with pytest.raises(check.Refuted, match="left out"):
         record(4).by_points(vertex(CHAIN, [0, 0, -1], [1, 1, 1]), np.array([2]), np.zeros((2, 1)))
 
 
-def test_the_rank_speaks_for_heavier_rows_only_when_asked():
-    chain, origin = vertex(CHAIN, [0, 0, -1], [1, 1, 1]), np.zeros((2, 1))
-    for and_heavier, needed in ((False, {2}), (True, {0, 1, 2})):
-        found = record(3)
-        found.by_rank(chain, np.array([2]), origin, and_heavier)
-        assert found.needed == needed
+def test_the_rank_speaks_only_for_heavier_rows_and_only_when_asked():
+    """The terms of the rows have the sizes 1, 2 and 1, whatever their units."""
+    chain = vertex(CHAIN * [[1], [8], [1]], [0, 0, -1], [1, 1 / 8, 1])
+    assert by_rank(chain, 2, [0, 0]) == {2}
+    assert by_rank(chain, 2, [0, 0], and_heavier=True) == {0, 1, 2}
+    assert by_rank(chain, 1, [0, 1], and_heavier=True) == {1}
+
+
+def test_heavier_means_than_all_that_were_shown():
+    G = np.array([[1.0, 0, 0], [-1, 2, 0], [0, -2, 4], [0, 0, -4]])
+    found, points = record(4), np.array([[1, 0.5, 0.25], [0, 0, 0.25]]).T
+    found.by_rank(vertex(G, [0, 0, 0, -1], [1, 1, 1, 1]), np.array([0, 2]), points, True)
+    assert found.needed == {0, 2}
 
 
 @pytest.mark.parametrize(
     ("forged", "fault"),
     [
         (vertex(TWO_CLASHES, [0, 0, 0, -1], [1, 1, 1, 1]), "second dependency"),
-        (vertex(CHAIN, [0, 0, -1], [1, 2, 1]), "no dependency"),
+        (
+            vertex(TWO_CLASHES, [0, 0, 0, -1], [1, 1, 1, 1])._replace(column_scale=-np.ones(2)),
+            "second dependency",
+        ),
+        (vertex(CHAIN, [0, 0, -1], [1, 1, 1])._replace(solve=np.zeros_like(CHAIN.T).dot), "second"),
+        (vertex(CHAIN, [0, 0, -1], [1, 1 + 1e-8, 1]), "no dependency"),
     ],
 )
 def test_the_rank_must_be_one_short_of_full(forged, fault):
-    count = forged.owners.size
     with pytest.raises(check.Refuted, match=fault):
-        record(count).by_rank(forged, np.array([count - 1]), np.zeros((2, 1)), and_heavier=True)
+        by_rank(forged, forged.spare, [0, 0], and_heavier=True)
+
+
+def test_sides_that_are_only_nearly_met_show_no_rank():
+    honest = vertex(CHAIN, [0, 0, -1], [1, 1, 1])
+    with pytest.raises(check.Refuted, match="second dependency"):
+        by_rank(honest._replace(solve=lambda sides: honest.solve(sides) + 1e-6), 2, [0, 0])
 
 
 def test_a_weight_that_is_rounding_error_is_not_needed():
     """The last two rows conflict alone. The first has a trace of weight, and the rank is right."""
-    G = np.array([[0, 1], [1, 1e-20], [-1, -1e-20]])
-    forged = vertex(G, [0, 0, -1], [1e-30, 1, 1])
-    found = record(3)
-    found.by_rank(forged, np.array([0]), np.array([[0.5], [7.0]]), and_heavier=True)
-    assert not found.needed
-    found.by_rank(forged, np.array([2]), np.zeros((2, 1)), and_heavier=True)
-    assert found.needed == {1, 2}
+    forged = vertex(np.array([[0, 1], [1, 1e-20], [-1, -1e-20]]), [0, 0, -1], [1e-30, 1, 1])
+    assert not by_rank(forged, 0, [0.5, 7], and_heavier=True)
+    assert by_rank(forged, 2, [0, 0], and_heavier=True) == {1, 2}
+
+
+def test_an_empty_row_says_nothing_of_the_others():
+    forged = vertex(np.array([[1.0], [0]]), [0, -1], [0, 1])
+    with np.errstate(invalid="ignore"):
+        assert by_rank(forged, 1, [0], and_heavier=True) == {1}
+
+
+@pytest.mark.parametrize(
+    ("forged", "x"),
+    [
+        (vertex(CHAIN, [0, 0, -1], [1, 1, 1]), [0.2, 0]),  # a fifth of the contradiction
+        (vertex(CHAIN, [0, 0, 1], [1, 1, 1]), [0, 0]),  # there is no contradiction
+        (vertex(CHAIN * [[-1], [1], [1]], [0, 0, -1], [-1, 1, 1], equalities=1), [0.5, 0]),
+        (vertex(CHAIN, [1e15, 0, -1e15 - 1], [1, 1, 1]), [1e15, 1e15]),  # rounding could hide it
+    ],
+)
+def test_the_point_must_fall_well_short_of_making_up_the_contradiction(forged, x):
+    assert not by_rank(forged, 2, x)
 
 
 def test_a_proof_may_not_lean_on_a_row_that_is_not_listed():

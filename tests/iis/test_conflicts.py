@@ -189,3 +189,21 @@ def test_a_given_row_with_integers_is_part_of_the_rest():
     problem = Problem(None, [0, 0], G, [-0.5, 0.4, 0, -0.1], integers=[1])
     found = conflict(problem, given=("G", [2, 3]))
     assert found.irreducible and [member.index for member in found.members] == [1]
+
+
+def test_points_that_ignore_a_given_cone_do_not_make_a_tree_irreducible():
+    """The disc keeps x below 0.8 by itself, but no tree can take it into account."""
+    disc = hqp_wrap.Cone(np.eye(2), None, None, 0.7)
+    problem = Problem(None, [0, 0], [[-1, 0], [1, 0]], [-0.3, 0.8], integers=[0], cones=[disc])
+    assert conflict(problem).irreducible
+    found = conflict(problem, given="cone")
+    assert found.status == "infeasible" and not found.irreducible and "cones" in found.message
+
+
+def test_the_bounds_that_a_tree_needs_are_shown_if_their_variables_need_not_be_whole():
+    G = [[-2, 1, 0], [2, 0, -1]]
+    problem = Problem(None, [0] * 3, G, [0, 0], lb=[-9, 3, -9], ub=[9, 9, 3], integers=[0, 1, 2])
+    found = conflict(problem)
+    assert found.problem.integers.tolist() == [True, False, False]
+    assert [member[:2] for member in found.given] == [("lb", 1), ("ub", 2)]
+    assert "x[1] >= 3" in str(found)

@@ -2,6 +2,7 @@
 
 import warnings
 
+import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -170,3 +171,13 @@ def test_mends_is_silent_when_it_has_finished():
         assert len(list(mends(wind(), limit=1))) == 1
         assert list(mends(wind(), hard=["need", "wind"])) == []
         assert list(mends(Problem(None, [1], lb=0))) == []
+
+
+@pytest.mark.parametrize("norm", [1, 2])
+def test_a_parameter_at_the_end_of_its_domain_stays_in_it(norm):
+    x, extra, most = cp.Variable(), cp.Parameter(nonneg=True, value=0), cp.Parameter(value=0)
+    model = cp.Problem(cp.Minimize(x), [x >= 1 + extra, x <= most])
+    assert relax(model, soft=[extra, most], norm=norm).parameters == {
+        most.name(): pytest.approx(1, rel=1e-5)
+    }
+    assert relax(model, soft=extra, norm=norm).distance == np.inf
