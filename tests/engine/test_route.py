@@ -34,6 +34,10 @@ def late_start(k):
     return Problem([[1]], [0], [[1], [-1]], [1.7e9, -1.7e9 - 100 * 1.5**k])
 
 
+def ray_in_wild_units(seed):
+    return in_other_units(Problem(None, *with_ray(seed).unpack()[1:]), seed, 7)
+
+
 def linear_program(seed):
     return Problem(None, *with_certificate(seed).unpack()[1:])
 
@@ -49,7 +53,7 @@ NEEDED_BY = {
         {"method": "direct", "backend": "highs"},
     ),
     "recession": (with_ray, "unbounded", {"backend": "highs"}),
-    "nearest-point": (with_ray, "unbounded", {"method": "direct", "backend": "piqp"}),
+    "nearest-point": (ray_in_wild_units, "unbounded", {"method": "direct", "backend": "daqp"}),
     "scaled-by-answer": (parabola, "optimal", {}),
     "scaled-by-limits": (cubes, "optimal", {}),
     "scaled-again": (cubes, "optimal", {}),
@@ -62,7 +66,13 @@ REPEATED_BY = {
 STRATEGIES = {row.strategy.name for rows in route.ROUTE.values() for row in rows}
 
 
-@pytest.mark.parametrize("name", sorted(STRATEGIES - {"original"}))
+def remove(monkeypatch, *names):
+    for method, rows in dict(route.ROUTE).items():
+        rest = [row for row in rows if row.strategy.name not in names]
+        monkeypatch.setitem(route.ROUTE, method, rest)
+
+
+@pytest.mark.parametrize("name", sorted(STRATEGIES - {"original", "any-point"}))
 def test_each_strategy_decides_problems_that_the_others_do_not(name, monkeypatch):
     make, status, settings = NEEDED_BY[name]
     problems = [make(k) for k in range(12)]
@@ -71,11 +81,16 @@ def test_each_strategy_decides_problems_that_the_others_do_not(name, monkeypatch
         return sum(solve(problem, **settings).status == status for problem in problems)
 
     with_it = decided()
-    gone = (name, REPEATED_BY.get(name))
-    for method, rows in dict(route.ROUTE).items():
-        rest = [row for row in rows if row.strategy.name not in gone]
-        monkeypatch.setitem(route.ROUTE, method, rest)
+    remove(monkeypatch, name, REPEATED_BY.get(name))
     assert decided() < with_it
+
+
+@pytest.mark.filterwarnings("ignore:.*an entry this small")
+def test_any_point_decides_a_gas_network(public_sets, monkeypatch):
+    problem = as_problem(public_sets / "model_files" / "gas11.mps")
+    assert solve(problem).status == "unbounded"
+    remove(monkeypatch, "any-point")
+    assert solve(problem).status == "undecided"
 
 
 def test_cones_take_the_same_route_and_start_directly():
