@@ -212,7 +212,7 @@ def _by_source(
             lines.append((f"{title} ({_NOUN[kind]})", such + describe(constraints, own[0])[1]))
             continue
         text, source = shortened(origin.text(members[0].source), _LONGEST_TEXT), members[0].source
-        if len(places) == 1 < source.size and "auxiliary" not in (
+        if len(places) == 1 < getattr(source, "size", 1) and "auxiliary" not in (
             row := describe(constraints, own[0])[1]
         ):
             text += f",  here {row}"

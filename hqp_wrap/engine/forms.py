@@ -188,7 +188,7 @@ def _nearest_point(problem: Prepared, found: Findings, settings: Settings) -> Fo
 
 
 def _any_point(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
-    """The same with no objective and no scaling, for a problem whose nearest point no solver reaches."""
+    """The same with no objective and no scaling, where no solver reaches the nearest point."""
     if found.ray is None:
         return None
     return Chain(problem.without_idle_rows, FeasiblePoint(0.0)), None

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..causes import Cause
 from ..check.tolerances import EPSILON
 from ..check.units import power_of_two
 from ..constraints import Constraints
@@ -21,7 +22,7 @@ from ..integer.refuting import SHORT_EFFORT
 from ..linalg import matrices as mx
 from ..linalg.matrices import Mask, Vector
 from ..problem import Problem, has_integers
-from ..result import Result
+from ..result import Result, Status, undecided
 from ..settings import Settings
 from .least import natural_sizes
 from .penalised import Objective, Penalised
@@ -51,6 +52,7 @@ _LADDER = (
     Room(1e-4, price=30.0),
     Room(1e-3, price=10.0),
 )
+_NEVER = np.inf  # a share that no rung has
 _MOST_WIDENED = 1e-5  # the most that a move gets whether it needs it or not
 _MOST_ADDED = 1e-3  # to the distance, by a solver that chooses the moves
 _LEAST_SHARE = 1e-7  # that an inequality gets at a price, so that others can solve the problem too
@@ -77,12 +79,12 @@ class Optimiser:
     """Solves the mended versions of a session's problem, and keeps its workspaces."""
 
     def __init__(self, session: Session) -> None:
-        self._session = session
-        self._solving = Solving(session.settings)
-        self._first_share = 0.0  # the next step of a loop will be much like the last
+        self.session = session
+        self.solving = Solving(session.settings)
+        self.has_stalled = False  # with no room; the next step of a loop will be much like that
 
     def once(self, mended: Problem, deadline: Deadline) -> Result:
-        return self._solving.solve(mended, deadline, max_attempts=1)
+        return self.solving.solve(mended, deadline, max_attempts=1)
 
     def optimum(
         self,
@@ -97,148 +99,193 @@ class Optimiser:
 
         If that is not all of them, the first failure is returned, since more may be at fault.
         """
-        is_local = not np.array_equal(region, constraints.exists)
-        if has_integers(constraints.problem):
-            mend = _exactly_to_x(constraints, slacks, mend)
+        mend = _exactly_to_x(constraints, slacks, mend)
         keep(mend)
-        has_cones = bool(constraints.problem.cones)
-        least_share = self._least_share(constraints.problem, mend)
-        max_attempts = np.inf if has_cones else 1  # retries of other scalings often help them
+        return _Climb(self, constraints, slacks, mend, deadline, keep).run(region)
+
+
+class _Climb:
+    """One way up the ladder.
+
+    On each rung, the mended problem is tried as it is, if the rung has at least `least_share`.
+    Each failure raises that to what it has shown to be needed. Then it is tried at the price.
+    """
+
+    def __init__(
+        self,
+        optimiser: Optimiser,
+        constraints: Constraints,
+        slacks: Slacks,
+        mend: Mend,
+        deadline: Deadline,
+        keep: Callable[[Mend], None],
+    ) -> None:
+        self._optimiser = optimiser
+        self._constraints = constraints
+        self._model = constraints.problem
+        self._slacks = slacks
+        self._mend = mend
+        self._deadline = deadline
+        self._keep = keep
+        self._least_share = self._first_share()
+
+    def run(self, region: Mask) -> Mend:
+        is_local = not np.array_equal(region, self._constraints.exists)
+        max_attempts = np.inf if self._model.cones else 1  # other scalings often help cones
         for room in _LADDER:
-            if deadline.expired:
-                return mend
-            if least_share <= room.share <= _MOST_WIDENED:
-                tried = self._direct(
-                    constraints, slacks, mend, room.share, deadline, keep, max_attempts
-                )
-                if _is_enough(tried.result, has_cones):
+            if self._deadline.expired:
+                return self._mend
+            if self._least_share <= room.share <= _MOST_WIDENED:
+                tried = self._as_it_is(self._widened(room.share), max_attempts, room.share > 0)
+                if self._is_enough(tried.result):
                     return tried
-                weights = constraints.weights_in(tried.result)
+                weights = self._constraints.weights_in(tried.result)
                 if is_local and (weights is None or weights[~region].any()):
                     return tried
-                if weights is None:
-                    least_share = self._after_a_stall(constraints.problem)
-                else:
-                    if _share_to_undo(constraints, slacks, mend, weights) > _MOST_WIDENED:
-                        mend = _restored(constraints, slacks, mend, weights)
-                    least_share = _share_to_undo(constraints, slacks, mend, weights)
-            for settings in self._settings_at(constraints.problem, room):
-                tried = self._at_a_price(constraints, slacks, mend, room, settings, deadline)
+                self._learn_from(weights)
+            for settings in self._settings_at(room):
+                tried = self._at_a_price(room, settings)
                 if tried.result.status in HAS_POINT:
                     return tried
-        return self._direct(
-            constraints, slacks, mend, _FOR_AN_INTERIOR, deadline, keep, max_attempts=np.inf
-        )
+                if _seems_unbounded(tried.result):  # no price helps there
+                    return self._by_the_whole_route()
+        return self._by_the_whole_route()
 
-    def _settings_at(self, model: Problem, room: Room) -> list[Settings]:
+    def _first_share(self) -> float:
+        model = self._model
+        if is_large_and_conic(model):
+            return _NEVER
+        if model.cones:
+            return _LEAST_SHARE
+        if has_integers(model):
+            return 0.0
+        if not self._mend.is_exact and self._optimiser.solving.uses_simplex(model):
+            return _NEVER
+        return _FOR_AN_INTERIOR if self._optimiser.has_stalled else 0.0
+
+    def _learn_from(self, weights: Vector | None) -> None:
+        """From the weights of a certificate that the mend is too small; or None, for a stall."""
+        if weights is not None:
+            if self._share_to_undo(weights) > _MOST_WIDENED:
+                self._mend = _restored(self._constraints, self._slacks, self._mend, weights)
+            self._least_share = self._share_to_undo(weights)
+        elif has_integers(self._model):
+            return
+        elif self._optimiser.solving.uses_simplex(self._model):  # it needs no interior
+            self._least_share = _NEVER
+        else:
+            self._optimiser.has_stalled = True
+            self._least_share = _FOR_AN_INTERIOR
+
+    def _share_to_undo(self, weights: Vector) -> float:
+        """The least widening after which the certificate with these weights no longer holds."""
+        assert self._mend.moves is not None
+        shortfall = _shortfall(self._constraints, self._slacks, self._mend, weights)
+        if shortfall <= 0:
+            return 0.0
+        gain = float(weights @ self._slacks.on_sides(self._mend.moves * self._may_grow()))
+        return shortfall / gain if gain > 0 else _NEVER
+
+    def _may_grow(self) -> Mask:
+        """More room in an inequality never does harm. An equality that moves further can.
+
+        So can a parameter or a factor. But one that moves a row of integers must not stop short.
+        """
+        slacks = self._slacks
+        may_grow = slacks.only_loosens.copy()
+        may_grow[self._constraints.sides.size :] |= has_integers(self._model)
+        return may_grow & slacks.is_continuous
+
+    def _widened(self, share: float) -> Mend:
+        assert self._mend.moves is not None
+        moves = self._mend.moves * (1 + share * self._may_grow())
+        return self._mend._replace(moves=np.clip(moves, self._slacks.least, self._slacks.most))
+
+    def _is_enough(self, result: Result) -> bool:
+        """With no room, a solution that is not firm may be far off, if it has had one attempt."""
+        has_had_the_route = bool(self._model.cones) or has_integers(self._model)
+        return result.status in HAS_POINT and (result.firm or has_had_the_route)
+
+    def _by_the_whole_route(self) -> Mend:
+        return self._as_it_is(self._widened(_FOR_AN_INTERIOR), np.inf, is_thin=True)
+
+    def _as_it_is(self, mend: Mend, max_attempts: float, is_thin: bool) -> Mend:
+        """The mend, with the result of the problem that it gives."""
+        mended = self._mended(mend)
+        if not has_integers(mended):
+            result = self._optimiser.solving.solve(mended, self._deadline, max_attempts, is_thin)
+            return mend._replace(result=result)
+
+        def keep(so_far: Result) -> None:
+            self._keep(mend._replace(result=so_far))
+
+        session = session_for(mended, self._optimiser.session.settings, SHORT_EFFORT)
+        session.guess = mend.x
+        return mend._replace(result=session.solve_here(self._deadline, keep))
+
+    def _mended(self, mend: Mend) -> Problem:
+        assert mend.moves is not None
+        return self._constraints.moved(self._slacks.on_sides(mend.moves))
+
+    def _settings_at(self, room: Room) -> list[Settings]:
         """Those of each try at this room's price.
 
         On power grids, Clarabel's own scaling of this problem costs it a digit or two. So it is
         first asked to leave the problem as it is.
         """
-        settings = self._session.settings
+        settings = self._optimiser.session.settings
         if room.price is None:
             return []
-        if not (model.cones and settings.backend == "clarabel"):
+        if not (self._model.cones and settings.backend == "clarabel"):
             return [settings]
         options = {"equilibrate_enable": False} | settings.options
         return [replace(settings, options=options), settings]
 
-    def _least_share(self, model: Problem, mend: Mend) -> float:
-        """The least room with which the mended problem is worth a try as it is."""
-        if is_large_and_conic(model):
-            return np.inf
-        if model.cones:
-            return _LEAST_SHARE
-        if not (mend.is_exact or has_integers(model)) and self._solving.uses_simplex(model):
-            return np.inf
-        return self._first_share
-
-    def _after_a_stall(self, model: Problem) -> float:
-        """The least share that is worth a try, once a solve has ended with no firm verdict."""
-        if has_integers(model):
-            return 0.0
-        if self._solving.uses_simplex(model):  # it needs no interior, so more room will not help
-            return np.inf
-        self._first_share = _FOR_AN_INTERIOR
-        return _FOR_AN_INTERIOR
-
-    def _direct(
-        self,
-        constraints: Constraints,
-        slacks: Slacks,
-        mend: Mend,
-        share: float,
-        deadline: Deadline,
-        keep: Callable[[Mend], None],
-        max_attempts: float = 1,
-    ) -> Mend:
-        """The mended problem as it is, with this share more of each inequality's move."""
-        mend = mend._replace(moves=_widened(slacks, mend, share))
-        assert mend.moves is not None
-        mended = constraints.moved(slacks.on_sides(mend.moves))
-        if not has_integers(mended):
-            result = self._solving.solve(mended, deadline, max_attempts, is_thin=share > 0)
-            return mend._replace(result=result)
-        session = session_for(mended, self._session.settings, SHORT_EFFORT)
-        session.guess = mend.x
-        result = session.solve_here(deadline, lambda so_far: keep(mend._replace(result=so_far)))
-        return mend._replace(result=result)
-
-    def _at_a_price(
-        self,
-        constraints: Constraints,
-        slacks: Slacks,
-        mend: Mend,
-        room: Room,
-        settings: Settings,
-        deadline: Deadline,
-    ) -> Mend:
+    def _at_a_price(self, room: Room, settings: Settings) -> Mend:
         """The solver may adjust each move, at a price. That gives equalities room too."""
-        assert mend.moves is not None and mend.x is not None
-        assert room.price is not None
-        start = _widened(slacks, mend, _LEAST_SHARE)
-        near = _near(slacks, start, room.share, is_wide=bool(constraints.problem.cones))
-        objective = _priced(constraints.problem, slacks, start, mend.x, room.price)
-        penalised = Penalised(self._session, constraints, near, objective, Solving(settings))
-        result = penalised.solve(constraints, deadline, start, max_attempts=1)
-        if result.x is None:
-            return mend._replace(result=result)
-        moves = start + np.clip(penalised.moves(result.x), near.least, near.most)
+        constraints = self._constraints
+        slacks = self._slacks
+        mend = self._widened(_LEAST_SHARE)
+        assert mend.moves is not None and mend.x is not None and room.price is not None
+        near = self._near(mend.moves, room.share)
+        objective = _priced(self._model, slacks, mend.moves, mend.x, room.price)
+        session = self._optimiser.session
+        penalised = Penalised(session, constraints, near, objective, Solving(settings))
+        result = penalised.solve(constraints, self._deadline, mend.moves, max_attempts=1)
+        if result.x is None or _seems_unbounded(result):
+            return mend._replace(result=undecided(Cause.NO_PROOF, result.attempts))
+        moves = mend.moves + np.clip(penalised.moves(result.x), near.least, near.most)
         if slacks.distance(moves) > (1 + _MOST_ADDED) * slacks.distance(mend.moves):
-            return mend
-        adjusted = mend._replace(moves=moves, x=result.x[: mend.x.size])
-        if result.z is None:  # it has integers, or is unbounded
-            return self._direct(constraints, slacks, adjusted, 0.0, deadline, lambda _: None)
-        mended = constraints.moved(slacks.on_sides(moves))
-        return adjusted._replace(result=penalised.on_mended(constraints, result, mended, deadline))
+            return mend._replace(result=undecided(Cause.NO_PROOF))
+        mend = mend._replace(moves=moves, x=result.x[: mend.x.size])
+        if has_integers(self._model):  # it has no multipliers
+            return self._as_it_is(mend, 1, is_thin=False)
+        checked = penalised.on_mended(constraints, result, self._mended(mend), self._deadline)
+        return mend._replace(result=checked)
+
+    def _near(self, start: Vector, share: float) -> Slacks:
+        """The slacks that have moved, counted from `start`, and within this share of it.
+
+        A conic solver needs a wide interior, so there the price alone holds the moves. Later
+        priorities must then stay still, or they would give way for the sake of the first.
+        """
+        slacks = self._slacks
+        has_moved = start != 0
+        reach = share * np.abs(start)
+        if self._model.cones and slacks.penalty is None:
+            first = next((level for level in slacks.levels if has_moved[level].any()), has_moved)
+            reach = np.abs(start) * first
+        reach *= slacks.is_continuous
+        reach[: self._constraints.sides.size] *= np.diff(self._constraints.pattern.indptr) > 0
+        least = np.maximum(-reach, slacks.least - start)
+        most = np.minimum(reach, slacks.most - start)
+        return slacks._replace(
+            norm=NO_NORM, levels=[has_moved], least=least, most=most, is_integer=None
+        )
 
 
-def _is_enough(result: Result, has_cones: bool) -> bool:
-    """Where there is no room, a continuous solution that is not firm may be far off."""
-    is_continuous = result.bound is None
-    return result.status in HAS_POINT and (result.firm or has_cones or not is_continuous)
-
-
-def _widened(slacks: Slacks, mend: Mend, share: float) -> Vector:
-    """More room in an inequality never does harm. An equality that moves further can."""
-    assert mend.moves is not None
-    may_grow = slacks.only_loosens & slacks.is_continuous
-    return np.minimum(mend.moves * (1 + share * may_grow), slacks.most)
-
-
-def _near(slacks: Slacks, start: Vector, share: float, is_wide: bool) -> Slacks:
-    """The slacks that have moved, counted from `start`, and within this share of it.
-
-    A conic solver needs a wide interior. There, only the price holds the first level near.
-    """
-    shares = np.where(slacks.levels[0] & is_wide, 1.0, share)
-    reach = shares * np.abs(start) * slacks.is_continuous
-    least = np.maximum(-reach, slacks.least - start)
-    most = np.minimum(reach, slacks.most - start)
-    return slacks._replace(
-        norm=NO_NORM, levels=[start != 0], least=least, most=most, is_integer=None
-    )
+def _seems_unbounded(result: Result) -> bool:
+    return any(attempt.claim == Status.UNBOUNDED for attempt in result.attempts)
 
 
 def _priced(model: Problem, slacks: Slacks, start: Vector, x: Vector, price: float) -> Objective:
@@ -256,19 +303,24 @@ def _size_of_objective(model: Problem, sizes: Vector) -> float:
 
 
 def _exactly_to_x(constraints: Constraints, slacks: Slacks, mend: Mend) -> Mend:
-    """A row of integers must hold exactly, so its side goes as far as x needs, however little."""
-    if slacks.links is not None:
+    """A row with no continuous variable must hold exactly, so it moves just as far as x needs."""
+    model = constraints.problem
+    is_pure = constraints.pattern @ ~model.integers == 0
+    if not is_pure.any():
         return mend
     assert mend.x is not None and mend.moves is not None
-    model = constraints.problem
-    needed = constraints.excess(mend.x)
+    count = is_pure.size
+    by_links = slacks.on_sides(mend.moves) - mend.moves[:count]
+    needed = constraints.excess(mend.x) - by_links
     needed[model.b.size :] = np.maximum(needed[model.b.size :], 0.0)
     # Rounding in a row is for the check to judge, and a continuous x has its own errors.
     is_row = np.arange(needed.size) < constraints.first_bound
     rounding = 4 * EPSILON * (constraints.pattern @ np.abs(mend.x)) * is_row
-    is_pure = constraints.pattern @ ~model.integers == 0
-    is_exact = slacks.soft & is_pure & (np.abs(needed) > rounding)
-    return mend._replace(moves=np.where(is_exact, needed, mend.moves))
+    may_move = slacks.soft[:count] | (mend.moves[:count] != 0)  # the latter within a group
+    is_exact = may_move & is_pure & (np.abs(needed) > rounding)
+    moves = mend.moves.copy()
+    moves[:count][is_exact] = needed[is_exact]
+    return mend._replace(moves=moves)
 
 
 def _restored(constraints: Constraints, slacks: Slacks, mend: Mend, weights: Vector) -> Mend:
@@ -286,16 +338,6 @@ def _restored(constraints: Constraints, slacks: Slacks, mend: Mend, weights: Vec
     moves = mend.moves.copy()
     moves[:count][chosen] = needed[chosen]
     return mend._replace(moves=moves)
-
-
-def _share_to_undo(constraints: Constraints, slacks: Slacks, mend: Mend, weights: Vector) -> float:
-    """The least widening after which the certificate with these weights no longer holds."""
-    assert mend.moves is not None
-    shortfall = _shortfall(constraints, slacks, mend, weights)
-    if shortfall <= 0:
-        return 0.0
-    gain = float(weights @ slacks.on_sides(mend.moves * slacks.only_loosens))
-    return shortfall / gain if gain > 0 else np.inf
 
 
 def _shortfall(constraints: Constraints, slacks: Slacks, mend: Mend, weights: Vector) -> float:

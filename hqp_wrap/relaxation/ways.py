@@ -51,7 +51,8 @@ def mends(
     """Up to `limit` mends, each of which moves only the limits of its `family` that are not zero.
 
     A family that cannot mend the model alone is left out. A soft parameter, and each selection of
-    `scale`, is a family too. `time_limit` is for all of them. The rest is as for `relax`.
+    `scale`, is a family too. `time_limit` is for all of them: the conflict has 40% of it,
+    and each family half of what is left. The rest is as for `relax`.
     If it stops early, a RuntimeWarning gives the cause and the families that it did not finish.
     """
     checked, limit = Settings(time_limit=time_limit, **settings), count_or_none("limit", limit)
@@ -71,7 +72,9 @@ def _from_the_start(
         mender = Mender(session_for(problem, settings))
         yield from ways(mender, found, options, deadline, notes.append)
     elif found.status == "undecided":
-        notes.append(f"no family was tried, as no conflict was found: {found.message}")
+        notes.append(
+            f"no family was tried, as the search for a conflict ended in doubt: {found.message}"
+        )
     for note in notes:
         warnings.warn(f"mends stopped early: {note}", RuntimeWarning, stacklevel=2)
 

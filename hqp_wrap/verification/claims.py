@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.sparse as sp
 
 from .. import check
 from ..adapters.asking import Moved
@@ -10,7 +11,7 @@ from ..check.data import need
 from ..constraints import CONE, IN_ORDER, Constraints, Member
 from ..definitions import Definitions
 from ..iis.answer import Conflict
-from ..linalg.matrices import Mask, Vector
+from ..linalg.matrices import Mask, Matrix, Vector
 from ..problem import Problem, as_written, changed
 from ..relaxation.answer import Change, Limits, Relaxation
 from ..result import Certificate
@@ -44,6 +45,9 @@ def with_changes(problem: Problem, mend: Relaxation) -> Moved:
     limits = Limits.of(mend.changes, constraints)
     sides = Constraints(mend.problem).sides
     check.stated_changes(constraints.sides, sides, *limits)
+    for block in ("P", "q", "G", "A"):
+        ours, theirs = getattr(problem, block), getattr(mend.problem, block)
+        need(_is_same(ours, theirs), f"the mended problem has another {block}")
     mended = constraints.with_sides(sides)
     origin = as_written(problem).origin
     if origin is not None:  # a fixed variable that is a count moves by whole steps
@@ -51,6 +55,11 @@ def with_changes(problem: Problem, mend: Relaxation) -> Moved:
         integers[list(origin.fixed)] |= mend.problem.integers[list(origin.fixed)]
         mended = changed(mended, _integers=integers)
     return Moved(limits.moves(constraints), mended)
+
+
+def _is_same(first: Matrix, second: Matrix) -> bool:
+    """Whether they are stored alike or not."""
+    return first.shape == second.shape and not (sp.csr_matrix(first) != sp.csr_matrix(second)).nnz
 
 
 def _need_in_problem(constraints: Constraints, items: Sequence[Member | Change]) -> None:

@@ -57,3 +57,8 @@ def test_separate_elements_give_separate_conflicts():
     model = cp.Problem(cp.Minimize(0), [cp.abs(x) <= 1, x >= np.array([2, 0, 3])])
     found = [sorted(member.name for member in each.members) for each in conflicts(model)]
     assert sorted(found) == [[f"constraints[0][{k}]", f"constraints[1][{k}]"] for k in (0, 2)]
+
+
+def test_one_element_of_the_objectives_domain_prints():
+    x = cp.Variable(2)
+    assert "objective[1]" in str(conflict(cp.Problem(cp.Maximize(cp.sum(cp.log(x))), [x[1] <= -1])))

@@ -181,3 +181,30 @@ def test_a_parameter_at_the_end_of_its_domain_stays_in_it(norm):
         most.name(): pytest.approx(1, rel=1e-5)
     }
     assert relax(model, soft=extra, norm=norm).distance == np.inf
+
+
+@pytest.mark.parametrize("top", [8.5, 9.5, 10.25, 12.75])
+def test_parameters_that_move_rows_of_integers_reach_a_whole_point(top):
+    x = cp.Variable(2, integer=True)
+    need, most = cp.Parameter(2, value=[top, 6]), cp.Parameter(value=5.0)
+    model = cp.Problem(cp.Minimize(cp.sum(x)), [x >= need, x <= most, x[0] == x[1]])
+    least = min(np.hypot(max(top - k, 0), k - 5) for k in range(6, 14))
+    assert relax(model, soft=[need, most], norm=2).distance == pytest.approx(least, rel=1e-5)
+
+
+def test_a_large_conic_mend_with_an_empty_row_and_a_ray():
+    lines = feeders(150, short=[])
+    A = sp.block_diag([lines.A, sp.csc_matrix((1, 1))])
+    cones = [Cone(sp.hstack([cone.C, np.zeros((2, 1))]), None, None, 1) for cone in lines.cones]
+    problem = Problem(None, np.append(lines.q, -1), A=A, b=np.append(lines.b, 0.7), cones=cones)
+    mend = relax(problem, soft="A")
+    assert mend.distance == 0.7 and mend.result.status == "unbounded"
+
+
+def test_a_later_priority_does_not_give_way_for_the_price_of_an_earlier():
+    """Line 0 must carry 2, which leaves no reactive power. All that is asked of that must go."""
+    lines = feeders(150, short=[0])
+    reactive = sp.csc_matrix(([-1.0], ([0], [1])), (1, 300))
+    problem = Problem(None, lines.q, reactive, [-0.5], lines.A, lines.b, cones=lines.cones)
+    moves = {c.kind: c.new - c.old for c in relax(problem, priorities=["G", "A"]).changes}
+    assert moves == {"A": pytest.approx(-1, rel=1e-6), "G": pytest.approx(0.5, rel=2e-3)}

@@ -7,6 +7,7 @@ from pathlib import Path
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 from hqp_wrap import Cone, Problem, ProblemError, as_problem, conflict, relax, verify
 from hqp_wrap.constraints import Member
@@ -80,7 +81,8 @@ def test_a_mend_holds_only_as_it_was_made(problem, wishes):
 
 def test_a_mend_is_checked_on_the_matrices_that_are_given():
     mend = relax(Problem(None, [1], [[1], [-1]], [1, -2]), soft=("G", 0))
-    assert not verify(Problem(None, [1], [[2], [-1]], [1, -2]), mend)
+    assert "another G" in verify(Problem(None, [1], [[0.5], [-1]], [1, -2]), mend).message
+    assert verify(Problem(None, [1], sp.csc_matrix([[1], [-1]]), [1, -2]), mend)
     assert not verify(Problem(None, [1], [[1], [-1]], [1, -3]), mend)
     assert not verify(Problem(None, [1, 1], [[1, 0], [-1, 0]], [1, -2]), mend)
 
