@@ -19,6 +19,7 @@ from ..deadline import Deadline
 from ..dispatch import session_for
 from ..engine.session import Session
 from ..integer.refuting import SHORT_EFFORT
+from ..lazy import lazy
 from ..linalg import matrices as mx
 from ..linalg.matrices import Mask, Vector
 from ..problem import Problem, has_integers
@@ -145,11 +146,11 @@ class _Climb:
                 self._learn_from(weights)
             for settings in self._settings_at(room):
                 tried = self._at_a_price(room, settings)
+                if _seems_unbounded(tried.result):  # no price would help, if that is so
+                    tried = self._by_the_whole_route
                 if tried.result.status in HAS_POINT:
                     return tried
-                if _seems_unbounded(tried.result):  # no price helps there
-                    return self._by_the_whole_route()
-        return self._by_the_whole_route()
+        return self._by_the_whole_route
 
     def _first_share(self) -> float:
         model = self._model
@@ -206,6 +207,7 @@ class _Climb:
         has_had_the_route = bool(self._model.cones) or has_integers(self._model)
         return result.status in HAS_POINT and (result.firm or has_had_the_route)
 
+    @lazy
     def _by_the_whole_route(self) -> Mend:
         return self._as_it_is(self._widened(_FOR_AN_INTERIOR), np.inf, is_thin=True)
 
