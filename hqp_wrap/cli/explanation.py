@@ -132,10 +132,8 @@ class Explanation:
         if self._problem.cones and has_integers(self._problem):
             self._say("", "No mend is offered for cones with integers; try --relax-integers.")
             return
-        problem, options = (
-            self._problem,
-            knowing(self._constraints, self.conflicts[0], self._options),
-        )
+        problem = self._problem
+        options = knowing(self._constraints, self.conflicts[0], self._options)
         try:
             examined(problem.P, problem.A, as_written(problem).precision)
         except ProblemError:

@@ -192,7 +192,7 @@ class Session(Changing):
             runner = self._fallbacks[name] = self._fallbacks.get(name) or Runner(name, {})
         if keep:
             pending = Attempt(runner.name, trial.method, trial.label, LIMIT, None, 0.0)
-            pending.message = "stopped at the time limit"
+            pending.message = "stopped before it finished"
             keep(self._result(found.stopped_in(pending), trial.problem))
         is_as_given = trial.strategy is forms.ORIGINAL and trial.problem.source is None
         request = self._request(

@@ -1,1 +1,1 @@
-"""What the steps pass around: checked numbers, two-sided rows, names and settings."""
+"""What a problem is made of: checked numbers, cones, two-sided rows and names."""
