@@ -9,6 +9,7 @@ from copy import copy
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import scipy.sparse as sp
 
 from .lazy import lazy
 from .linalg import matrices as mx
@@ -56,7 +57,15 @@ class Constraints:
         self.exists = np.isfinite(self.sides)
         self._starts = (0, problem.b.size, self.first_bound, self.first_bound + problem.q.size)
         if earlier and earlier.has_matrices_of(problem):
-            lent = ("matrix", "pattern", "columns", "auxiliary", "name_index", "written_rows")
+            lent = (
+                "matrix",
+                "pattern",
+                "_entries",
+                "columns",
+                "auxiliary",
+                "name_index",
+                "written_rows",
+            )
             vars(self).update({key: vars(earlier)[key] for key in lent if key in vars(earlier)})
 
     def has_matrices_of(self, other: Problem) -> bool:
@@ -118,17 +127,44 @@ class Constraints:
         one = np.eye(problem.q.size)
         return np.concatenate((problem.A, problem.G, -one, one))[numbers]
 
+    def variables_of(self, rows: Mask) -> Mask:
+        """The variables of the chosen rows and cones."""
+        numbers, columns, _ = self._entries
+        chosen = np.append(rows, np.zeros(2 * self.problem.q.size, dtype=bool))
+        is_used = np.zeros(self.problem.q.size, dtype=bool)
+        is_used[columns[chosen[numbers]]] = True
+        return is_used
+
+    def uses(self, variables: mx.Indices) -> tuple[mx.Indices, mx.Indices]:
+        """The constraint and the variable of each nonzero entry in these variables' columns."""
+        numbers, columns, _ = self._entries
+        is_chosen = np.isin(columns, variables)
+        return numbers[is_chosen], columns[is_chosen]
+
     @lazy
     def pattern(self) -> Matrix:
-        """Sparse rows like `matrix`, which are positive for each variable of each constraint."""
-        pattern = abs(self.matrix)
-        cones = self.problem.cones
-        if cones:
-            numbers = self.first_cone + np.repeat(np.arange(len(cones)), np.diff(cones.starts))
-            to_numbers = mx.unit_rows(numbers, 1.0, self.sides.size, dense=False).T
-            pattern = (pattern + to_numbers @ abs(cones.rows)).tocsr()
-        pattern.eliminate_zeros()
-        return pattern
+        """Sparse rows like `matrix`, with the sizes of the entries."""
+        numbers, columns, values = self._entries
+        shape = self.sides.size, self.problem.q.size
+        return sp.csr_matrix((np.abs(values), (numbers, columns)), shape)
+
+    @lazy
+    def _entries(self) -> tuple[mx.Indices, mx.Indices, Vector]:
+        """The constraint, the variable and the value of each nonzero, in a cone's tail too."""
+        problem = self.problem
+        variables = np.arange(problem.q.size)
+        ones: Vector = np.ones(2 * variables.size)
+        parts = [(self.bounds_of(variables), np.tile(variables, 2), ones)]
+        for first, block in ((0, problem.A), (problem.b.size, problem.G)):
+            rows, columns, values = mx.triplets(block)
+            parts.append((first + rows, columns, values))
+        if problem.cones:
+            rows, columns, values = mx.triplets(problem.cones.rows)
+            cones = np.searchsorted(problem.cones.starts, rows, "right") - 1
+            parts.append((self.first_cone + cones, columns, values))
+        numbers, columns, values = map(np.concatenate, zip(*parts, strict=True))
+        is_nonzero = values != 0
+        return numbers[is_nonzero], columns[is_nonzero], values[is_nonzero]
 
     @lazy
     def columns(self) -> Matrix:

@@ -4,12 +4,21 @@ cvxpy compiles |u| ≤ 1 to t ≤ 1, and defines t by two auxiliary rows: u ≤ 
 wrote only the first. So a definition is kept for just as long as an element that needs it is.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
 
 from .constraints import Constraints
-from .linalg.matrices import Indices, Mask, Matrix
+from .linalg.matrices import Indices, Mask
 from .problem import as_written
+
+
+class _Links(NamedTuple):
+    """Constraint `numbers[k]` is linked with the definition `labels[k]`."""
+
+    numbers: Indices
+    labels: Indices
 
 
 class Definitions:
@@ -21,8 +30,10 @@ class Definitions:
 
     def __init__(self, constraints: Constraints) -> None:
         self.is_auxiliary = np.zeros(constraints.sides.size, dtype=bool)
-        self._needs: Matrix | None = None  # for each constraint, its definitions
-        self._contents: Matrix | None = None  # for each auxiliary constraint, its one definition
+        none = _Links(np.zeros(0, np.intp), np.zeros(0, np.intp))
+        self._contents = none  # each auxiliary constraint, with the definition that it is in
+        self._needs = none  # each element, with each definition that it needs
+        self._count = 0
         compilation = as_written(constraints.problem).compilation
         if compilation is None or not compilation.is_auxiliary.any():
             return
@@ -34,49 +45,54 @@ class Definitions:
         is_auxiliary_row[first_rows[~np.isin(distinct, sources[~is_auxiliary_row])]] = False
         self.is_auxiliary[: rows.size] = is_auxiliary_row
         self.is_auxiliary[constraints.bounds_of(compilation.added_variables)] = True
-        self._link(constraints.pattern[:, compilation.added_variables], sources)
+        self._link(constraints, compilation.added_variables, sources)
 
     def with_definitions(self, kept: Mask) -> Mask:
         """The kept constraints that are the user's own, and the definitions that those need."""
-        if self._needs is None:
+        if not self._count:
             return kept
-        is_needed = self._needs.T @ kept > 0
-        return (kept & ~self.is_auxiliary) | (self._contents @ is_needed > 0)
+        kept = kept.copy()
+        kept[self._contents.numbers] = self._linked(self._needs, kept)[self._contents.labels]
+        return kept
 
     def owners_for(self, used: Mask, allowed: Mask) -> Indices:
         """One allowed element for each used definition that no used element needs.
 
         A definition can conflict by itself: that of √x holds only where x ≥ 0.
         """
-        if self._needs is None or self._contents is None:
-            return np.zeros(0, np.intp)
-        orphans = np.flatnonzero((self._contents.T @ used > 0) & (self._needs.T @ used == 0))
-        candidates = np.flatnonzero(allowed)
-        needs = self._needs[candidates].tocsc()[:, orphans]
-        firsts = needs.indptr[:-1][np.diff(needs.indptr) > 0]
-        return np.unique(candidates[needs.indices[firsts]])
+        is_orphan = self._linked(self._contents, used) & ~self._linked(self._needs, used)
+        numbers, labels = self._needs
+        may_own = is_orphan[labels] & allowed[numbers]
+        _, firsts = np.unique(labels[may_own], return_index=True)
+        return np.unique(numbers[may_own][firsts])
 
-    def _link(self, uses: Matrix, sources: Indices) -> None:
-        """`uses` has the added variables of each constraint."""
+    def _linked(self, links: _Links, chosen: Mask) -> Mask:
+        """The definitions that have a link with a chosen constraint."""
+        is_linked = np.zeros(self._count, dtype=bool)
+        is_linked[links.labels[chosen[links.numbers]]] = True
+        return is_linked
+
+    def _link(self, constraints: Constraints, added_variables: Indices, sources: Indices) -> None:
+        """The graph's nodes are the constraints, and then the variables."""
         from scipy.sparse.csgraph import connected_components
 
-        count = self.is_auxiliary.size
-        auxiliary = np.flatnonzero(self.is_auxiliary)
-        own_rows = np.flatnonzero(~self.is_auxiliary[: sources.size])
-        graph = sp.bmat([[None, uses[auxiliary]], [uses[auxiliary].T, None]])
-        components, labels = connected_components(graph, directed=False)
-        of_constraints = labels[: auxiliary.size]
-        of_variables = labels[auxiliary.size :]
-        users, variables = uses[own_rows].nonzero()
+        count = constraints.sides.size
+        numbers, variables = constraints.uses(added_variables)
+        nodes = count + variables
+        defines = self.is_auxiliary[numbers]
+        size = count + constraints.problem.q.size
+        edges = np.ones(np.count_nonzero(defines)), (numbers[defines], nodes[defines])
+        components, labels = connected_components(sp.csr_matrix(edges, (size, size)), False)
+        needed = labels[nodes[~defines]]
 
         # What no element reaches is one more definition, for every element of its constraint.
-        is_loose = (auxiliary < sources.size) & ~np.isin(of_constraints, of_variables[variables])
-        of_constraints[is_loose] = components + sources[auxiliary[is_loose]]
-        shape = count, components + sources.max() + 1
-        self._contents = _incidence(auxiliary, of_constraints, shape)
-        self._needs = _incidence(own_rows[users], of_variables[variables], shape)
-        self._needs += _incidence(own_rows, components + sources[own_rows], shape)
-
-
-def _incidence(rows: Indices, columns: Indices, shape: tuple[int, int]) -> Matrix:
-    return sp.csr_matrix((np.ones(rows.size), (rows, columns)), shape)
+        auxiliary = np.flatnonzero(self.is_auxiliary)
+        loose = auxiliary[(auxiliary < sources.size) & ~np.isin(labels[auxiliary], needed)]
+        labels[loose] = components + sources[loose]
+        elements = np.flatnonzero(~self.is_auxiliary[: sources.size])
+        self._contents = _Links(auxiliary, labels[auxiliary])
+        self._needs = _Links(
+            np.append(numbers[~defines], elements),
+            np.append(needed, components + sources[elements]),
+        )
+        self._count = int(components + sources.max() + 1)

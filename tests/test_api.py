@@ -88,10 +88,10 @@ def test_it_starts_warm(backend):
 def test_a_child_node_has_its_parents_centre():
     solver = Solver(Problem(np.eye(2), [-1, -1], A=[[1, 2]], b=[1], lb=0, ub=1))
     solver.solve()
-    centre = solver._session._prepared.equilibrated.centre()
+    centre = solver._session.prepared.equilibrated.centre()
     solver.update(lb=[1, 0])
     np.testing.assert_allclose(solver.solve().x, [1, 0], atol=1e-5)
-    assert solver._session._prepared.equilibrated.centre() is centre
+    assert solver._session.prepared.equilibrated.centre() is centre
 
 
 def test_separate_solvers_in_separate_threads():

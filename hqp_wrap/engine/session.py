@@ -46,8 +46,8 @@ class Session(Changing):
     wants_firm = True  # or else the first solution that passes at `tol` will do
     warm = False  # the last step was solved
     saved: deque[tuple[mx.Vector, mx.Vector]] | tuple[()] = ()  # the last certificates
+    prepared: Prepared | None = None  # the problem of the last solve
     _last: Findings | None = None  # of the last step that called a backend
-    _prepared: Prepared | None = None
     _simpler: Prepared | None = None
     _finer = 1.0  # times the usual tolerance
     _name = ""
@@ -95,13 +95,13 @@ class Session(Changing):
         `max_attempts` cuts the route short, for a caller who has a better idea than a retry.
         """
         settings, called = self.settings, None
-        problem = self._prepare(self._prepared)
+        problem = self._prepare(self.prepared)
         if keep is None and first.suits(problem, settings, self.warm) and not deadline.expired:
             request = self._request(self._runner, problem, False)
             request.warm, request.time_limit = self.warm, deadline.time_limit
             answer, made, best = first.call_and_check(problem, self._runner, request, settings.tol)
             if best is not None:
-                self._prepared, self._last, self.start, self.warm = problem, None, None, True
+                self.prepared, self._last, self.start, self.warm = problem, None, None, True
                 return firm_result(best, made, problem, self.frame)
             called = answer, made
         problem, found = self._by_route(problem, called, deadline, keep, max_attempts)
@@ -128,7 +128,7 @@ class Session(Changing):
         if found.status == Status.UNDECIDED and not (is_final or deadline.expired):
             problem, found = self._afresh(found, deadline, keep)
         # A control loop has no time to sharpen its steps.
-        may_sharpen = self._prepared is None and settings.polish and found.status == Status.OPTIMAL
+        may_sharpen = self.prepared is None and settings.polish and found.status == Status.OPTIMAL
         may_sharpen &= not problem.checked.cones
         if may_sharpen and found.best and may_be_blunt(problem, found.best.point, settings.tol):
             if keep:
@@ -143,7 +143,7 @@ class Session(Changing):
         return Prepared(self.data, convex, frame.constant, earlier, frame._integers)
 
     def _needs_no_backend(self, problem: Prepared, found: Findings) -> bool:
-        settings, earlier = self.settings, self._prepared
+        settings, earlier = self.settings, self.prepared
         if shortcuts.at_a_glance(problem.checked, found):
             return True
         if problem.checked.cones:
@@ -235,9 +235,11 @@ class Session(Changing):
         return problem, found
 
     def _remember(self, problem: Prepared, found: Findings) -> None:
+        self.prepared = problem
         if problem.checked.cones:  # conic solvers start afresh, and the cones may be replaced
             return
-        self._prepared, self.start, attempts = problem, None, found.attempts
+        self.start = None
+        attempts = found.attempts
         if (proof := found.certificate) and proof.crossed is None:
             self.saved = self.saved or deque(maxlen=_SAVED_CERTIFICATES)
             self.saved.appendleft((proof.y.copy(), proof.z.copy()))

@@ -9,7 +9,7 @@ from ..deadline import Deadline
 from ..linalg.matrices import Mask, Vector
 from ..oracle.protocol import Core, Decision, Witness
 from ..oracle.subsystem import Subsystem, has_no_value
-from ..problem import changed
+from ..problem import changed, to_check
 from ..result import Tree
 from ..settings import Settings
 from .narrowing import LARGE, narrowed
@@ -131,4 +131,4 @@ class IntegerOracle:
 
 
 def _with_point(part: Subsystem, x: Vector) -> Decision:
-    return Decision(Witness(part.problem, x, part.full_point(x)))
+    return Decision(Witness(to_check(part.problem), x, part.full_point(x)))

@@ -1,7 +1,5 @@
 """The oracle for rows and for cones: a solve of the subsystem, by the engine's one route."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from ..candidate import Candidate
@@ -15,8 +13,8 @@ from ..errors import ProblemError
 from ..linalg import matrices as mx
 from ..linalg.matrices import Mask, Vector
 from ..polish.propagation import contradictions
-from ..problem import changed, with_row_multipliers
-from ..result import Result, Status, reason_of
+from ..problem import changed, has_integers, with_point, with_row_multipliers
+from ..result import Status, reason_of
 from ..settings import TOL, Settings
 from .protocol import Core, Decision, Witness
 from .subsystem import Subsystem, spread
@@ -59,7 +57,7 @@ class ConvexOracle:
     def importance(self, core: Core) -> Vector:
         """The size of each constraint's term in the certificate's sum."""
         constraints = self.constraints
-        sizes = mx.absolute(constraints.rows(core.numbers)) @ self.column_scale
+        sizes = (constraints.pattern @ self.column_scale)[core.numbers]
         if has_cones(constraints, core):  # a cone's limit is often all that its row has
             sizes += np.abs(constraints.sides[core.numbers])
         importance: Vector = np.abs(core.weights) * sizes
@@ -75,30 +73,42 @@ class ConvexOracle:
         return Core.of(self.constraints, part.full_certificate(found.certificate))
 
     def _solved(self, part: Subsystem) -> Decision:
-        result = Session(part.problem, self.settings).solve_here(self.deadline)
+        session = Session(part.problem, self.settings)
+        result = session.solve_here(self.deadline)
         if result.certificate is not None:
             certificate = part.full_certificate(result.certificate)
             return Decision(core=Core.of(self.constraints, certificate))
         if result.status == Status.UNDECIDED:
             return Decision(reason=reason_of(result))
         assert result.x is not None
-        relaxation = changed(part.problem, _integers=None)
-        return Decision(Witness(relaxation, result.x, part.full_point(result.x)))
+        return Decision(_witness(session, result.x, part.full_point(result.x)))
 
     def _as_solve_does(self, kept: Mask) -> Decision | None:
         """The objective sharpens the checks, but is not needed, and may not even be convex."""
         problem = self.constraints.problem
         if not np.array_equal(kept, self.constraints.exists):
             return None
-        result = Result(Status.UNDECIDED)
-        with suppress(ProblemError):
-            result = Session(problem, self.settings).solve_here(self.deadline)
+        try:
+            session = Session(problem, self.settings)
+            result = session.solve_here(self.deadline)
+        except ProblemError:
+            return None
         if result.certificate is not None:
             return Decision(core=Core.of(self.constraints, result.certificate))
         if result.status == Status.UNDECIDED:
             return None
         assert result.x is not None
-        return Decision(Witness(changed(problem, _integers=None), result.x, result.x))
+        return Decision(_witness(session, result.x, result.x))
+
+
+def _witness(session: Session, x: Vector, full_x: Vector) -> Witness:
+    """On the data that the session has just checked it on, unless those ask for whole values."""
+    prepared = session.prepared
+    if prepared is None or has_integers(session.frame):
+        return Witness(*with_point(changed(session.problem, _integers=None), x), full_x)
+    if prepared.restated is not None:
+        x = prepared.restated.variables(x)
+    return Witness(prepared.checked, x, full_x)
 
 
 def has_cones(constraints: Constraints, core: Core) -> bool:

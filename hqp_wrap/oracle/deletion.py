@@ -7,7 +7,6 @@ from typing import NamedTuple
 from .. import check
 from ..causes import Cause
 from ..linalg.matrices import Mask
-from ..problem import with_point
 from .grouping import AUXILIARY, Grouping
 from .protocol import Core, Decision, Oracle
 
@@ -111,9 +110,8 @@ class DeletionFilter:
             assert decision.reason is not None
             self._doubtful[member] = decision.reason.cause
             return
-        data, x = with_point(decision.point.problem, decision.point.x)
         try:
-            self.record.by_point(member, rest, data, x)
+            self.record.by_point(member, rest, decision.point.data, decision.point.x)
         except check.Refuted:
             self._doubtful[member] = Cause.NOT_FIRM
         self.report()

@@ -39,7 +39,9 @@ class Grouping(NamedTuple):
 
     def kept(self, members: Iterable[int]) -> Mask:
         """The constraints of these members, with those that are given."""
-        own = np.isin(self.owners, [GIVEN, *members]) & self.active
+        is_kept = np.zeros(self.owners.max(initial=0) + 3, dtype=bool)  # the last two are -2 and -1
+        is_kept[[GIVEN, *members]] = True
+        own = is_kept[self.owners] & self.active
         return self.definitions.with_definitions(own) & self.active
 
     def members(self, core: Core) -> frozenset[int]:

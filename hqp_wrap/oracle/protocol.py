@@ -5,10 +5,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..causes import Reason
+from ..check import Data
 from ..constraints import Constraints
 from ..deadline import Deadline
 from ..linalg.matrices import Indices, Mask, Vector
-from ..problem import Problem
 from ..result import Certificate, Tree
 from ..settings import Settings
 
@@ -47,12 +47,12 @@ class Core(NamedTuple):
 
 
 class Witness(NamedTuple):
-    """A point that has passed the check on `problem`, which has just the constraints in question.
+    """A point that has passed the check on `data`, which have just the constraints in question.
 
-    `x` is in the variables of that problem, and `full_x` in all of the model's.
+    `x` is in the variables of those data, and `full_x` in all of the model's.
     """
 
-    problem: Problem
+    data: Data
     x: Vector
     full_x: Vector
 

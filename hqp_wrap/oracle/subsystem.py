@@ -28,9 +28,7 @@ class Subsystem:
         ub = np.where(upper, model.ub, np.inf)
 
         is_used = has_no_value(lb, ub, integers)
-        is_used |= in_A @ mx.absolute(model.A) + in_G @ mx.absolute(model.G) > 0
-        if model.cones:
-            is_used |= model.cones.uses(in_cones)
+        is_used |= constraints.variables_of(np.append(in_A, in_rows))
         is_used[0] |= not is_used.any()  # a problem needs a variable
 
         self.rows = np.flatnonzero(np.append(in_A, in_G))
