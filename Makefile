@@ -17,7 +17,8 @@ test-ipopt: .venv-conda/.installed
 # Every dependency at its lower bound, with the last patch where the bound names none.
 # cvxpy needs a later NumPy and SciPy, so it goes second.
 LOWEST = .venv-lowest/bin/python
-WITH_CVXPY = tests/adapters tests/cones tests/integrations/test_cvxpy.py tests/explain/test_display.py tests/explain/test_relaxation.py tests/test_docs.py
+WITH_CVXPY = tests/adapters tests/cones tests/test_docs.py \
+	$(filter-out tests/adapters/% tests/cones/%,$(shell grep -rl --include='test_*.py' '^import cvxpy' tests))
 test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	grep -oE '"[a-z0-9-]+>=[0-9a-z.]+' pyproject.toml | sed -E 's/"//; s/>=/==/; s/=[0-9]+\.[0-9]+$$/&.*/' > .venv-lowest/pins
