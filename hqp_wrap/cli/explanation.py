@@ -3,6 +3,7 @@
 import sys
 from argparse import Namespace
 from itertools import islice
+from math import inf
 from typing import Any
 
 from ..causes import Cause
@@ -23,7 +24,7 @@ from ..relaxation.answer import Relaxation
 from ..relaxation.choosing import RELATIVE, RelaxOptions, SlackChoice
 from ..relaxation.mender import Mender
 from ..relaxation.relaxing import relaxation
-from ..relaxation.ways import knowing, ways
+from ..relaxation.ways import ways, with_known_certificate
 from ..result import Result, Status
 from ..selection import selected
 from ..settings import Settings
@@ -133,7 +134,7 @@ class Explanation:
             self._say("", "No mend is offered for cones with integers; try --relax-integers.")
             return
         problem = self._problem
-        options = knowing(self._constraints, self.conflicts[0], self._options)
+        options = with_known_certificate(self._constraints, self.conflicts[0], self._options)
         try:
             examined(problem.P, problem.A, as_written(problem).precision)
         except ProblemError:
@@ -155,8 +156,10 @@ class Explanation:
         mend = self.mends[title] = self._of_the_model(relaxation(mender, options, deadline))
         most = _IN_BRIEF if self.ways and not self._arguments.all else self._most
         parts = of_mend(mend, most, _HINT, None if title == LEAST else title)
-        if title == KEEPING_SIGNS and mend.problem is None:
+        if title == KEEPING_SIGNS and mend.distance == inf:
             parts = [f"No mend keeps every variable on its side of zero: {mend.message}."]
+        elif title == KEEPING_SIGNS and mend.problem is None:
+            parts = [f"{title}: {mend.message}."]
         self._say("", *parts)
 
     def _of_the_model(self, mend: Relaxation) -> Relaxation:

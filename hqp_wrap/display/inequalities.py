@@ -1,6 +1,5 @@
 """Constraints as a person reads them."""
 
-import re
 from collections.abc import Callable
 from itertools import accumulate
 
@@ -18,9 +17,9 @@ _MORE = "+ ({} more terms)"
 def describe(constraints: Constraints, number: int, in_full: bool = False) -> tuple[str, str]:
     """A label, and the constraint as the user wrote it."""
     member, sign = constraints.member(number), constraints.written_sign(number)
-    letters = 0 if in_full else min(_MOST_LETTERS, terminal_width() - _BESIDE)
+    letters = 0 if in_full else _room_on_screen()
     if member.kind == CONE:
-        return member.name, _cone(constraints, member.index, in_full, letters)
+        return member.name, " ".join(_cone(constraints, member.index, in_full, letters))
     left = _expression(constraints, number, sign, in_full, letters)
     side = number_text(sign * constraints.sides[number])
     if (other := constraints.other_side(number)) is not None:
@@ -34,7 +33,7 @@ def describe(constraints: Constraints, number: int, in_full: bool = False) -> tu
 
 def left_side(constraints: Constraints, number: int) -> str:
     if constraints.first_cone <= number < constraints.first_bound:
-        return re.split(" [<>]= ", describe(constraints, number)[1])[0]
+        return _cone(constraints, number - constraints.first_cone, False, _room_on_screen())[0]
     return _expression(
         constraints, number, constraints.written_sign(number), False, _MOST_LETTERS // 2
     )
@@ -42,6 +41,10 @@ def left_side(constraints: Constraints, number: int) -> str:
 
 def number_text(value: float) -> str:
     return f"{value + 0.0:.10g}"
+
+
+def _room_on_screen() -> int:
+    return min(_MOST_LETTERS, terminal_width() - _BESIDE)
 
 
 def _odd_one(values: Vector) -> int | None:
@@ -56,7 +59,8 @@ def _factor(size: float) -> str:
     return "" if size == 1 else f"{number_text(size)} "
 
 
-def _cone(constraints: Constraints, k: int, in_full: bool, letters: int) -> str:
+def _cone(constraints: Constraints, k: int, in_full: bool, letters: int) -> tuple[str, str]:
+    """Its left side, and the rest."""
     cones, name = constraints.problem.cones, constraints.variable_name
     rows, head, end = cones.by_rows, cones.starts[k], cones.starts[k + 1]
 
@@ -77,17 +81,19 @@ def _cone(constraints: Constraints, k: int, in_full: bool, letters: int) -> str:
             return f"{name(i)}^2" if i == j else f"{name(i)} * {name(j)}"
 
         left = _sum(np.append(form.values, form.slopes), factors, in_full, letters)
-        text = f"{left} {'<=' if form.sign > 0 else '>='} {number_text(form.side)}"
-        return text if cones.is_squared[k] else f"{text}, with {affine(head, letters)} >= 0"
+        limit = f"{'<=' if form.sign > 0 else '>='} {number_text(form.side)}"
+        if not cones.is_squared[k]:
+            limit += f", with {affine(head, letters)} >= 0"
+        return left, limit
     shown = range(
         head + 1, end if in_full or end - head <= _MOST_ENTRIES + 2 else head + _MOST_ENTRIES + 1
     )
     entries = [affine(i, letters // len(shown)) for i in shown]
     entries += [f"({end - shown.stop} more)"] if shown.stop < end else []
     if form is not None and form.sign < 0:  # a root that was written with ≥
-        return f"-norm({', '.join(entries)}) >= {affine(head, letters // 2, -1)}"
+        return f"-norm({', '.join(entries)})", f">= {affine(head, letters // 2, -1)}"
     power = "^2" if cones.is_squared[k] else ""
-    return f"norm({', '.join(entries)}){power} <= {affine(head, letters // 2)}"
+    return f"norm({', '.join(entries)}){power}", f"<= {affine(head, letters // 2)}"
 
 
 def _expression(

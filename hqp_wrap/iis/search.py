@@ -20,6 +20,7 @@ from ..oracle.convex import ConvexOracle
 from ..oracle.deletion import DeletionFilter, Progress
 from ..oracle.grouping import Grouping
 from ..oracle.protocol import Core, Decision
+from ..oracle.subsystem import has_no_value
 from ..problem import Problem, has_integers
 from ..settings import Settings
 from .shortcuts import Shortcuts
@@ -64,7 +65,7 @@ class _Search:
         self._settings = settings
         self._deadline = deadline
         self._on_progress = on_progress
-        self._best_rank = (False, False)
+        self._best_quality = (False, False)  # whether a core was proved, and irreducible
         self._ignores_cones = False  # whether the points for the last core did
 
     def run(self) -> Ending:
@@ -117,21 +118,27 @@ class _Search:
         return ending
 
     def _prove(self, oracle: IntegerOracle, grouping: Grouping, core: Core) -> Ending:
-        decision, deletions = proved(oracle, grouping, core, True, self._offer)
+        decision, deletions = proved(
+            oracle, grouping, core, irreducible=True, on_progress=self._offer
+        )
         if deletions is None:
             return _ending(decision)
         _drop_integrality(oracle, deletions)
         return Ending(reason=Reason(deletions.cause))
 
     def _offer(self, progress: Progress) -> None:
-        """A proved conflict is never replaced by one that is not, nor an irreducible one."""
+        """Report a core unless it is worse than an earlier one.
+
+        A proved core beats one that is not, and after that an irreducible one beats the rest.
+        No tree takes cones, so the points of an integer search show nothing if a cone is kept.
+        """
         if progress.core.integers is not None:
             members = self._grouping.members(progress.core)
             self._ignores_cones = bool(members) and self._has_cones(self._grouping.kept(members))
             progress = _unsure(progress) if self._ignores_cones else progress
-        rank = progress.core.is_proved, progress.is_irreducible
-        if rank >= self._best_rank:
-            self._best_rank = rank
+        quality = progress.core.is_proved, progress.is_irreducible
+        if quality >= self._best_quality:
+            self._best_quality = quality
             self._on_progress(progress)
 
     def _offer_of_relaxation(self, progress: Progress) -> None:
@@ -142,8 +149,13 @@ class _Search:
         constraints = self._constraints
         if not has_integers(constraints.problem):
             return False
-        kept = self._grouping.kept(self._grouping.members(core)) & ~constraints.of_binaries
-        return bool((constraints.pattern @ constraints.problem.integers)[kept].any())
+        model = constraints.problem
+        kept = self._grouping.kept(self._grouping.members(core))
+        # A binary's bounds are always kept. They matter only if they leave it no value.
+        is_empty = has_no_value(model.lb, model.ub, model.integers)
+        matters = ~constraints.of_binaries
+        matters[constraints.bounds_of(np.flatnonzero(is_empty))] = True
+        return bool((constraints.pattern @ model.integers)[kept & matters].any())
 
     def _integer_oracle(self) -> IntegerOracle:
         return IntegerOracle(self._constraints, self._settings, self._deadline)

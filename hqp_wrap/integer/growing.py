@@ -7,6 +7,7 @@ from math import floor, inf
 import numpy as np
 
 from ..backends.highs_thread import with_highs
+from ..causes import Cause
 from ..deadline import Deadline
 from ..linalg.matrices import Mask, Vector
 from ..model.blocks import Blocks
@@ -21,7 +22,11 @@ _DEEPEST, _DEEPEST_EACH = 500, 50  # and so is one with so many splits, and so m
 
 
 class GaveUp(Exception):
-    """The effort or the time is spent, or a box can be neither closed nor split."""
+    """The search has ended without a tree, for this `cause`."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(cause)
+        self.cause = cause
 
 
 @dataclass(slots=True)
@@ -74,7 +79,7 @@ class Grower:
             outcome = self._visit(path[-1] if path else None)
             if isinstance(outcome, _Split):
                 if len(path) > _DEEPEST + _DEEPEST_EACH * self._whole.size:
-                    raise GaveUp
+                    raise GaveUp(Cause.TOO_DEEP)
                 self._enter(outcome, len(path))
                 path.append(outcome)
                 continue
@@ -132,19 +137,21 @@ class Grower:
         if closed and (closed[0].bound >= self._goal or not is_free.any()):
             return self._with_depths(closed)
         if not is_free.any():
-            raise GaveUp
+            raise GaveUp(Cause.OPEN_LEAF)
         return self._split(self._whole.item((is_free * (1 + distances)).argmax()), x, value)
 
     def _split(self, j: int, x: Vector, value: float) -> _Split:
         if abs(at := x.item(j)) > _FAR:
-            raise GaveUp
+            raise GaveUp(Cause.TOO_LARGE)
         k = floor(at) - (at % 1 == 0 and at == self._box[DOWN][j])
         return _Split(j, k, at, value if value < inf else -inf, UP if at - k > 0.5 else DOWN)
 
     def _solve(self) -> float:
         self.solves += 1
-        if self.spent > self._most_spent or self._goal == -inf or self._deadline.expired:
-            raise GaveUp
+        if self._deadline.expired:
+            raise GaveUp(Cause.TIME_LIMIT)
+        if self.spent > self._most_spent or self._goal == -inf:  # a point may be all that is wanted
+            raise GaveUp(Cause.EFFORT)
         value = self._nodes.solve(self._box[UP], self._box[DOWN])
         if self._highest < value < inf:
             self._highest = value

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .. import check
+from ..backends.protocol import LIMIT
 from ..causes import Cause, Reason
 from ..constraints import Constraints
 from ..deadline import Deadline
@@ -36,9 +37,8 @@ class IntegerOracle:
         self.is_brief = False
         self._integers = constraints.problem.integers
         self._last_tree: Tree | None = None
-        self._usage: Vector = np.arange(
-            float(constraints.sides.size)
-        )  # by that tree, once it exists
+        # How often that tree uses each constraint. Until there is one, they rank in their order.
+        self._usage: Vector = np.arange(float(constraints.sides.size))
 
     def decide(self, kept: Mask, integers: Mask | None = None) -> Decision:
         part = self._subsystem(kept, integers)
@@ -50,8 +50,10 @@ class IntegerOracle:
         report = scout(problem, self.deadline, presolve=self.presolve, is_brief=self.is_brief)
         if report.x is None and report.says_infeasible:
             return Decision(core=self.suspect(kept))
-        if report.x is None:
+        if report.x is None and report.attempt.status == LIMIT:
             return self._unknown(Cause.NODE_LIMIT)
+        if report.x is None:
+            return self._unknown(f"HiGHS ended with {report.attempt.message!r}")
         points = Points(changed(problem, q=0 * problem.q), self.settings, self.deadline)
         if points.offer(report.x) and points.best:
             return _with_point(part, points.best.x)
@@ -64,8 +66,8 @@ class IntegerOracle:
         found = refute(part.problem, self.settings, self.deadline, effort)
         if isinstance(found, np.ndarray):
             return _with_point(part, found)
-        if found is None:
-            return self._unknown(Cause.EFFORT)
+        if isinstance(found, Reason):
+            return self._unknown(found.cause)
         try:
             closed = closed_by(part, found, self.settings.tol, self.deadline)
         except TimeoutError:
@@ -107,8 +109,8 @@ class IntegerOracle:
         found = refute(part.problem, self.settings, self.deadline, effort)
         if isinstance(found, np.ndarray):
             return _with_point(part, found)
-        if found is None:
-            return self._unknown(Cause.EFFORT)
+        if isinstance(found, Reason):
+            return self._unknown(found.cause)
         return Decision(core=self.suspect(kept))
 
     def _core(self, kept: Mask, integers: Mask) -> Core:

@@ -4,6 +4,7 @@ from math import inf
 
 import numpy as np
 
+from ..causes import Cause, Reason
 from ..check.trees import with_sums
 from ..deadline import Deadline
 from ..linalg import matrices as mx
@@ -31,8 +32,8 @@ def searchable(problem: Problem, sums: Matrix) -> tuple[Blocks, mx.Mask]:
 
 def refute(
     problem: Problem, settings: Settings, deadline: Deadline, effort: float = EFFORT
-) -> Tree | Vector | None:
-    """The tree, still to be checked; or a checked point after all; or neither.
+) -> Tree | Vector | Reason:
+    """The tree, still to be checked; or a checked point after all; or why there is neither.
 
     The objective only guides the splits, and is left out if it has no minimum.
     """
@@ -47,8 +48,8 @@ def refute(
     grower = Grower(data, whole, n, nodes, lambda x: -inf if points.offer(x) else inf, deadline)
     try:
         tree = packed(grower.grow(inf, effort), problem, sums)
-    except GaveUp:
-        tree = None
+    except GaveUp as stop:
+        return points.best.x if points.best else Reason(stop.cause)
     if points.best:
         return points.best.x
-    return tree if tree and tree.cutoff == inf else None
+    return tree if tree.cutoff == inf else Reason(Cause.OPEN_LEAF)

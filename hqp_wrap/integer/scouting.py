@@ -65,7 +65,9 @@ def scout(
     iterations, seconds = max(counts.simplex_iteration_count, 0), perf_counter() - start
     attempt = Attempt("highs", "direct", SEARCH, status, iterations, seconds)
     attempt.claim = _CLAIMS.get(status, Status.UNDECIDED)
-    attempt.message = highs.modelStatusToString(claim).replace("Solution limit", "Node limit")
+    attempt.message = highs.modelStatusToString(claim)
+    if claim.name == "kSolutionLimit":  # HiGHS has no status of its own for the limit that we set
+        attempt.message = "Node limit reached"
     x = np.array(found.col_value) if found.value_valid else None
     return Report(attempt, x)
 

@@ -60,6 +60,7 @@ class Solve:
         self._step = step_of(problem.q) if is_whole else None
         self._tree: Tree | None = None
         self._attempts: list[Attempt] = []
+        self._cause: str = Cause.EFFORT  # for which the last search gave up
 
     def run(
         self, start: Vector | None, last_tree: Tree | None, effort: float, may_move: bool = True
@@ -147,13 +148,19 @@ class Solve:
         elif decision.core is not None:
             self._tree = decision.core.tree
             self._share = decision.core.share
+        elif decision.reason is not None:
+            self._cause = decision.reason.cause
 
     def _raise_bound(self, effort: float) -> None:
         if not effort or self._deadline.expired or self._is_settled():
             return
         start, (grower, sums) = perf_counter(), self._grower()
-        with suppress(GaveUp):
+        try:
             tree = packed(grower.grow(self._goal(), effort), self._problem, sums)
+        except GaveUp as stop:
+            self._cause = stop.cause
+        else:
+            self._cause = Cause.OPEN_LEAF  # if this tree does not settle it
             if not (self._step and self._adopt(rounded_up(tree, self._problem, self._step))):
                 self._adopt(tree)
         status = SOLVED if self._is_settled() else LIMIT
@@ -225,7 +232,8 @@ class Solve:
             bound = min(self._cutoff(), self._points.value) + problem.constant
             result.bound = 0.0 - bound if problem.maximize else bound
         if not is_settled:
-            return _unsettled(result, is_stopped or self._deadline.expired)
+            is_late = is_stopped or self._deadline.expired
+            return _unsettled(result, Cause.TIME_LIMIT if is_late else self._cause)
         result.firm = best is None or best.is_firm
         return _settled(result, rounding_note(self._share, self._settings.tol))
 
@@ -241,8 +249,7 @@ def _settled(result: Result, note: str) -> Result:
     return result
 
 
-def _unsettled(result: Result, is_late: bool) -> Result:
-    cause = Cause.TIME_LIMIT if is_late else Cause.EFFORT
+def _unsettled(result: Result, cause: str) -> Result:
     parts = []
     if result.x is not None:
         result.status = Status.FEASIBLE

@@ -19,7 +19,7 @@ from ..display.conflicts import conflict_families, numbers_and_weights
 from ..display.families import is_only_a_number, whole_family
 from ..iis.answer import Conflict
 from ..iis.finding import Finder
-from ..linalg.matrices import Indices
+from ..linalg.matrices import Indices, Mask
 from ..problem import Problem, as_written
 from ..result import reason_of
 from ..selection import selection_mask
@@ -29,7 +29,7 @@ from .choosing import RelaxOptions, SlackChoice
 from .mender import Mender
 from .relaxing import relaxation
 
-_FEW = 8
+_MOST_SOURCES = 8  # cvxpy constraints that are each a family; more are grouped by their names
 _CONFLICT_SHARE = 0.4  # of the time; a conflict need not be irreducible to name the families
 
 
@@ -55,7 +55,8 @@ def mends(
     and each family half of what is left. The rest is as for `relax`.
     If it stops early, a RuntimeWarning gives the cause and the families that it did not finish.
     """
-    checked, limit = Settings(time_limit=time_limit, **settings), count_or_none("limit", limit)
+    checked = Settings(time_limit=time_limit, **settings)
+    limit = count_or_none("limit", limit)
     deadline = Deadline(checked.time_limit)
     problem = converted(problem, deadline)
     options = RelaxOptions(soft, weights, norm, priorities, hard, groups, scale, penalty)
@@ -70,13 +71,20 @@ def _from_the_start(
     notes: list[str] = []
     if found.problem is not None:
         mender = Mender(session_for(problem, settings))
-        yield from ways(mender, found, options, deadline, notes.append)
+        for mend in ways(mender, found, options, deadline, notes.append):
+            _warn_of(notes)
+            yield mend
     elif found.status == "undecided":
         notes.append(
             f"no family was tried, as the search for a conflict ended in doubt: {found.message}"
         )
-    for note in notes:
-        warnings.warn(f"mends stopped early: {note}", RuntimeWarning, stacklevel=2)
+    _warn_of(notes)
+
+
+def _warn_of(notes: list[str]) -> None:
+    """Each is taken off the list. The warning points at the line that iterates over `mends`."""
+    while notes:
+        warnings.warn(f"mends stopped early: {notes.pop(0)}", RuntimeWarning, stacklevel=3)
 
 
 def ways(
@@ -86,40 +94,52 @@ def ways(
     deadline: Deadline,
     on_unfinished: Callable[[str], None],
 ) -> Iterator[Relaxation]:
-    """At the end, `on_unfinished` is told of the families that may have a mend all the same."""
+    """One mend for each family in the conflict that can mend the model alone.
+
+    `on_unfinished` is told of the families that were given up, and may have a mend all the same.
+    That happens before the next mend, since the caller may ask for no more.
+    """
     constraints = mender.constraints()
-    choices = list(_choices(constraints, found, knowing(constraints, found, options)))
+    options = with_known_certificate(constraints, found, options)
+    choices = list(_choices(constraints, found, options))
     unfinished: dict[str, list[str]] = {}  # by their cause
-    for k, (family, narrowed) in enumerate(choices):
+
+    def report_unfinished() -> None:
+        for cause, families in unfinished.items():
+            on_unfinished(f"a mend of {', '.join(families)} may exist, but {cause}")
+        unfinished.clear()
+
+    for number, (family, narrowed) in enumerate(choices, start=1):
         if deadline.expired:
             unfinished.setdefault(Cause.TIME_LIMIT, []).append(family)
             continue
         # Most take far less than an even share, so each may have half of what is left.
-        mend = relaxation(mender, narrowed, deadline.share(0.5 if choices[k + 1 :] else 1.0))
+        share = 1.0 if number == len(choices) else 0.5
+        mend = relaxation(mender, narrowed, deadline.share(share))
         if mend.changes:
+            report_unfinished()
             mend.family = family
             yield mend
         elif np.isnan(mend.distance):
             unfinished.setdefault(reason_of(mend.result).cause, []).append(family)
-    for cause, families in unfinished.items():
-        on_unfinished(f"a mend of {', '.join(families)} may exist, but {cause}")
+    report_unfinished()
 
 
-def knowing(constraints: Constraints, found: Conflict, options: RelaxOptions) -> RelaxOptions:
-    return options._replace(
-        proof=constraints.weights(found.certificate) if found.certificate else None
-    )
+def with_known_certificate(
+    constraints: Constraints, found: Conflict, options: RelaxOptions
+) -> RelaxOptions:
+    """The conflict's certificate spares each mend a solve of the whole model."""
+    proof = constraints.weights(found.certificate) if found.certificate else None
+    return options._replace(proof=proof)
 
 
 def _choices(
     constraints: Constraints, found: Conflict, options: RelaxOptions
 ) -> Iterator[tuple[str, RelaxOptions]]:
     """Each family's name, and the options that leave only it soft."""
+    only_a_factor = options._replace(soft=None, priorities=None, groups=None)
     for name, selection in (options.scale or {}).items():
-        yield (
-            name,
-            options._replace(soft=None, priorities=None, groups=None, scale={name: selection}),
-        )
+        yield name, only_a_factor._replace(scale={name: selection})
     if options.scale and options.soft is None:
         return
     options = options._replace(scale=None)
@@ -128,31 +148,48 @@ def _choices(
         name = parameter.names[0].partition("[")[0]
         yield name, options._replace(soft=parameter.source, priorities=None)
     may_move = choice.soft_constraints() & (constraints.sides != 0)
+    for name, selection in _families_of_limits(constraints, found, may_move):
+        yield name, options._replace(soft=selection)
+
+
+def _families_of_limits(
+    constraints: Constraints, found: Conflict, may_move: Mask
+) -> Iterator[tuple[str, Any]]:
+    """Each family with a share in the conflict: its name, and a selection of all that may move."""
     numbers, weights = numbers_and_weights(constraints, found)
-    if sources := _few_sources(constraints, numbers[may_move[numbers]]):
-        for name, source in sources.items():
-            chosen = np.flatnonzero(selection_mask(constraints, source, "soft") & may_move)
-            yield name, options._replace(soft=constraints.members(chosen))
+    sources = _cvxpy_constraints(constraints, numbers[may_move[numbers]])
+    for name, source in sources.items():
+        chosen = np.flatnonzero(selection_mask(constraints, source, "soft") & may_move)
+        yield name, constraints.members(chosen)
+    if sources:
         return
-    at_fault = [f for f in conflict_families(constraints, numbers, weights) if f.share]
-    families = [whole_family(constraints, family) for family in at_fault]
+    in_conflict = conflict_families(constraints, numbers, weights)
+    families = [whole_family(constraints, family) for family in in_conflict if family.share]
     if weights is None:
         families.sort(key=lambda family: family.numbers.size)
-    for family in {family.numbers.item(0): family for family in families}.values():
-        if (chosen := family.numbers[may_move[family.numbers]]).size:
+    distinct = {family.numbers.item(0): family for family in families}
+    for family in distinct.values():
+        chosen = family.numbers[may_move[family.numbers]]
+        if chosen.size:
             first = constraints.of_kind(family.kind).start
-            yield family.name, options._replace(soft=(family.kind, chosen - first))
+            yield family.name, (family.kind, chosen - first)
 
 
-def _few_sources(constraints: Constraints, numbers: Indices) -> dict[str, Any]:
-    """cvxpy's constraints are whole arrays with numbers for names, so each is a family."""
+def _cvxpy_constraints(constraints: Constraints, numbers: Indices) -> dict[str, Any]:
+    """Those that these rows come from, by name; or none, if the usual families will do.
+
+    cvxpy's constraints are whole arrays with numbers for names, so each is a family.
+    """
     origin = as_written(constraints.problem).origin
     members = constraints.members(numbers) if origin and origin.text else []
     if not any(is_only_a_number(member.name) for member in members):
         return {}
-    stems = (
-        m.name.partition("]")[0] + "]" if is_only_a_number(m.name) else m.name.partition("[")[0]
-        for m in members
-    )
-    sources = dict(zip(stems, (member.source for member in members), strict=True))
-    return sources if len(sources) <= _FEW else {}
+    sources = {_without_element(member.name): member.source for member in members}
+    return sources if len(sources) <= _MOST_SOURCES else {}
+
+
+def _without_element(name: str) -> str:
+    """`constraints[3]` for `constraints[3][0]`, and `speed` for `speed[0]`."""
+    if is_only_a_number(name):
+        return name.partition("]")[0] + "]"
+    return name.partition("[")[0]

@@ -12,8 +12,10 @@ import scipy.sparse as sp
 
 from hqp_wrap import Problem, conflict, relax
 from hqp_wrap.cli import main
+from hqp_wrap.deadline import Deadline
 from hqp_wrap.display import report
 from hqp_wrap.display.families import titles
+from hqp_wrap.relaxation.relaxing import relaxation
 
 BROWSER = shutil.which("chromium") or shutil.which("google-chrome")
 DIET = "Min\n bread + milk\nst\n fat: bread + 10 milk <= 5\n food: bread + milk >= 8\nEnd\n"
@@ -88,6 +90,16 @@ def test_the_command_also_gives_a_mend_that_keeps_signs(write, capsys):
         main(["explain", path, *flags])
         assert line in (out := capsys.readouterr().out) and "across zero" not in out
     assert main(["explain", path, "--hard", "sugar"]) == 2 and "sugar" in capsys.readouterr().err
+
+
+def test_a_mend_that_was_not_found_is_not_said_not_to_exist(write, capsys, monkeypatch):
+    def gives_up_on_signs(mender, options, deadline):
+        return relaxation(mender, options, Deadline(1e-9) if options.keep_signs else deadline)
+
+    monkeypatch.setattr("hqp_wrap.cli.explanation.relaxation", gives_up_on_signs)
+    main(["explain", str(write("diet.lp", DIET))])
+    said = " ".join(capsys.readouterr().out.split())
+    assert "across zero: none was found, since the time limit" in said and "No mend" not in said
 
 
 @pytest.mark.skipif(not BROWSER, reason="needs Chromium")

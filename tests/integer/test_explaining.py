@@ -18,6 +18,7 @@ from hqp_wrap import (
     verify,
     write_proof,
 )
+from hqp_wrap.causes import Cause, Reason
 from hqp_wrap.cli import main
 from tests.builders import with_certificate
 
@@ -104,9 +105,23 @@ def test_a_bound_with_no_whole_value():
 
 
 def test_with_no_tree_the_conflict_is_highs_word(monkeypatch):
-    monkeypatch.setattr("hqp_wrap.integer.oracle.refute", lambda *arguments: None)
+    monkeypatch.setattr("hqp_wrap.integer.oracle.refute", lambda *arguments: Reason(Cause.EFFORT))
     found = conflict(pigeons(2))
     assert found.status == "undecided" and len(found.members) == 9 and "HiGHS's word" in str(found)
+
+
+def test_a_search_that_gives_up_says_why():
+    huge = Problem(None, [0], [[1], [-1]], [1e12 + 0.75, -1e12 - 0.25], integers=[0])
+    for found in (conflict(huge), solve(huge)):
+        assert found.status == "undecided" and Cause.TOO_LARGE in found.message
+
+
+def test_a_binary_with_no_value_makes_every_other_member_needless():
+    problem = Problem(
+        None, [0, 0], [[1, 0], [-1, 0]], [0, -1], lb=[None, 0.2], ub=[None, 0.8], integers=[1]
+    )
+    found = conflict(problem)
+    assert not found.members and "no whole value" in found.message and verify(problem, found)
 
 
 def test_a_large_model_is_narrowed_to_its_hour():
