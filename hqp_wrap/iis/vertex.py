@@ -69,29 +69,26 @@ class Support:
 
     def certificates(self, like: Vector) -> Blocks:
         """The polyhedron, with no costs yet. The known certificate `like` sets its size."""
-        margin, k = -float(self.sides @ like / like.max()), self.numbers.size
-        A = mx.stack(
-            [
-                mx.to_sparse(self.rows).T.tocsc(),
-                mx.to_sparse(self.sides[None, :] / min(margin, 1.0) ** 0.5),
-            ]
-        )
-        b = np.append(np.zeros(self.rows.shape[1]), -margin / min(margin, 1.0) ** 0.5)
-        none = mx.zeros((0, k), dense=False)
+        k = self.numbers.size
+        contradiction = -float(self.sides @ like / like.max())
+        scale = min(contradiction, 1.0) ** 0.5  # so that a small one is not within the tolerance
+        columns_cancel = mx.to_sparse(self.rows).T.tocsc()
+        sides_contradict = mx.to_sparse(self.sides[None, :] / scale)
         return Blocks(
-            mx.zeros((k, k), dense=False),
-            np.zeros(k),
-            none,
-            np.zeros(0),
-            A,
-            b,
-            np.zeros(k),
-            np.full(k, np.inf),
+            P=mx.zeros((k, k), dense=False),
+            q=np.zeros(k),
+            G=mx.zeros((0, k), dense=False),
+            h=np.zeros(0),
+            A=mx.stack([columns_cancel, sides_contradict]),
+            b=np.append(np.zeros(self.rows.shape[1]), -contradiction / scale),
+            lb=np.zeros(k),
+            ub=np.full(k, np.inf),
         )
 
     def walk_to_vertex(self, weights: Vector, deadline: Deadline) -> Vector:
         """Move among the certificates until a weight reaches zero, and repeat while one can."""
-        weights, random = weights.copy(), np.random.default_rng(0)
+        weights = weights.copy()
+        random = np.random.default_rng(0)
         if mx.is_dense(self.rows):
             equations = np.vstack([self.rows.T, self.sides])
         else:

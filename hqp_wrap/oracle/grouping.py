@@ -39,7 +39,8 @@ class Grouping(NamedTuple):
 
     def kept(self, members: Iterable[int]) -> Mask:
         """The constraints of these members, with those that are given."""
-        is_kept = np.zeros(self.owners.max(initial=0) + 3, dtype=bool)  # the last two are -2 and -1
+        # A table by owner, with two more places at its end for the negative ones.
+        is_kept = np.zeros(self.owners.max(initial=0) + 3, dtype=bool)
         is_kept[[GIVEN, *members]] = True
         own = is_kept[self.owners] & self.active
         return self.definitions.with_definitions(own) & self.active
