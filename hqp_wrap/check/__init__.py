@@ -22,7 +22,7 @@ from .curvature import EVERYWHERE, Convexity, convex_quadratic, convexity, squar
 from .data import Data, Point, Refuted
 from .farkas import Farkas, certificate, exact_certificate, ray
 from .integers import gap_allowed, integer_bound, integer_point
-from .mends import any_point, stated_changes
+from .mends import any_point, mend_point, stated_changes
 from .optimality import Measured, Residuals, is_below_bound, solution
 from .quadratics import Terms, least_value
 from .restating import Conic, Restated
@@ -66,6 +66,7 @@ __all__ = [
     "integer_point",
     "is_below_bound",
     "least_value",
+    "mend_point",
     "ray",
     "solution",
     "square_root",

@@ -64,7 +64,10 @@ class Irreducibility:
         self._constraints = constraints
 
     def by_point(self, member: int, covered: Any, rest: Data, x: Vector) -> None:
-        """x must be a firm point of `rest`, which has the `covered` constraints. Raises Refuted."""
+        """x must be a firm point of `rest`, which has the `covered` constraints. Raises Refuted.
+
+        As in every check, the caller vouches that the data are those constraints.
+        """
         self._need_covered(covered | (self._owners == member))
         error = any_point(rest, x, self._tol)
         need(error <= firm_tol(self._tol), f"x misses another member by {error:.1e}")
@@ -84,8 +87,12 @@ class Irreducibility:
 
         The weights are then the only dependency among the rows. Without any row that has a weight,
         the rest are independent, and can meet any sides exactly. What is left to show is that the
-        weight is not rounding error. It is not if the row's point misses the others by too little
-        to make up the contradiction. That point may be too far out for doubles to make it firm.
+        weight w[k] is not rounding error. If it were zero, every x would violate the other rows by
+
+            Σ |w[i]| · violation of row i  ≥  −w'rhs,
+
+        which is the contradiction. So a point that stays well below that shows row k to be needed,
+        even if it is too far out for doubles to make it firm.
 
         `and_heavier` is for a conflict so large that a point for each row would take quadratic
         time. A weight then counts too if it is no smaller than all those that have been shown.

@@ -7,6 +7,7 @@ import numpy as np
 from .data import Data, Vector, need
 from .integers import integer_point
 from .stated import feasible_point
+from .tolerances import firm_tol
 
 
 def any_point(data: Data, x: Vector, tol: float) -> float:
@@ -14,6 +15,17 @@ def any_point(data: Data, x: Vector, tol: float) -> float:
     if data.whole is not None and data.whole.any():
         return integer_point(data, x, tol)
     return feasible_point(data, x, tol)
+
+
+def mend_point(data: Data, x: Vector, tol: float) -> bool:
+    """Whether x is firm, as the only proof of a mend that has no optimum. Raises Refuted.
+
+    It must pass even the firm check at `tol`. Relative to a side of 1e7, a mend could otherwise
+    fall short by a whole unit.
+    """
+    error = any_point(data, x, tol)
+    need(error <= tol, f"x misses a constraint with a large side by {error:.1e}")
+    return error <= firm_tol(tol)
 
 
 def stated_changes(sides: Vector, mended: Vector, numbers: Any, old: Vector, new: Vector) -> None:

@@ -10,7 +10,7 @@ from .prepared import Prepared
 from .restating import as_given
 
 _RELAXED = "; this is the continuous relaxation of an integer model"
-_NOT_FIRM = "; it is not firm: it passes at tol, but not at tol/1000"
+NOT_FIRM = "; it is not firm: it passes at tol, but not at tol/1000"
 _ONLY_LOCAL = "; P is slightly nonconvex, so this minimum may be only local"
 
 
@@ -44,7 +44,7 @@ def result_of(found: Findings, problem: Prepared, labels: Problem, settings: Set
         why = reason(found, problem, settings)._replace(ideas=ideas, note=as_written(labels).note)
         return with_reason(result, why)
     if not found.firm:
-        result.message += _NOT_FIRM
+        result.message += NOT_FIRM
     if status == Status.OPTIMAL:
         result.message += local_note(problem.convexity)
     if as_written(labels).is_relaxed:

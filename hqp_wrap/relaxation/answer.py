@@ -60,7 +60,8 @@ class Relaxation:
     groups: by how much each group's limits move. parameters: each changed parameter's new value.
     factors: what each selection of `scale` is multiplied by. family: of one of `mends`.
     If no change that is allowed can help, `problem` is None, `distance` is infinite, and `result`
-    holds the proof. If the search stays undecided, `distance` is NaN.
+    proves the model infeasible: by the hard constraints alone, if they conflict by themselves.
+    If the search stays undecided, `distance` is NaN.
     """
 
     message: str

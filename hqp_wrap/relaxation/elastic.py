@@ -149,9 +149,8 @@ class Elastic:
         most = np.where(self.signs > 0, slacks.most[self.slack_of], -least)
         if slacks.norm == 1:
             least = np.zeros(least.size)
-        elif (
-            slacks.norm == 2
-        ):  # no inequality gains by tightening, and a bound at zero costs digits
+        elif slacks.norm == 2:
+            # No inequality gains by tightening, and a bound at zero costs digits.
             least = np.where(slacks.only_loosens[self.slack_of], -np.inf, least)
         lb = np.where(self._has_lower, lb, -np.inf)[self.variables]
         ub = np.where(self._has_upper, ub, np.inf)[self.variables]

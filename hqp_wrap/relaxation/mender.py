@@ -153,7 +153,7 @@ class Mender:
         model = constraints.problem
         if weights is None or np.count_nonzero(weights) <= _LONG_PROOF or model.cones:
             return None
-        if slacks.norm == 2 or slacks.links is not None or slacks.levels[1:]:
+        if slacks.norm == 2 or slacks.links is not None or len(slacks.levels) > 1:
             return None
         if not fill.is_long_chain(model.A, model.G):
             return None  # elsewhere a failed try costs more than the elastic problem
@@ -185,7 +185,10 @@ class Mender:
     def _by_priorities(
         self, slacks: Slacks, region: Mask, size: float, deadline: Deadline
     ) -> Least:
-        """The last level first, with the earlier ones free. Its distance then binds the rest."""
+        """Minimise the last priority's change with the earlier ones free, and so on backwards.
+
+        A level that is done has its moves fixed in the 2-norm, and its distance capped otherwise.
+        """
         nothing = np.zeros(slacks.prices.size, dtype=bool)
         fixed = np.zeros(slacks.prices.size)
         budgeted: tuple[Mask, ...] = ()
@@ -215,7 +218,11 @@ class Mender:
         return least._replace(result=unproved or least.result, moves=fixed + least.moves)
 
     def _without_mend(self, slacks: Slacks, elastic: Result, deadline: Deadline) -> Result:
-        """The proof that nothing helps, on the model's own constraints; or why there is none."""
+        """Why there are no moves. If none can help, the result has a proof on the model itself.
+
+        That none can help is proved by a conflict among the hard constraints, or else by the
+        `elastic` problem's own verdict.
+        """
         constraints = self._constraints
         settings = self.session.settings
         hard = slacks.hard(constraints)

@@ -108,8 +108,9 @@ class Optimiser:
 class _Climb:
     """One way up the ladder.
 
-    On each rung, the mended problem is tried as it is, if the rung has at least `least_share`.
-    Each failure raises that to what it has shown to be needed. Then it is tried at the price.
+    A rung has up to two tries. The first solves the mended problem with the moves widened by the
+    rung's share. It is skipped if an earlier failure has shown that `_least_share` is needed, and
+    this is less. The second is for a rung with a price, and makes the moves variables.
     """
 
     def __init__(

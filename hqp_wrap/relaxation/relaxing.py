@@ -15,6 +15,7 @@ from ..deadline import Deadline
 from ..dispatch import session_for
 from ..display import tables
 from ..display.conflicts import subject
+from ..engine.verdict import NOT_FIRM
 from ..linalg import matrices as mx
 from ..linalg.matrices import Vector
 from ..problem import Problem, as_written, copied, with_point, with_row_multipliers
@@ -80,7 +81,7 @@ def relaxation(mender: Mender, options: RelaxOptions, deadline: Deadline) -> Rel
 
     mended = copied(constraints.moved(on_sides))
     try:
-        x = _checked_point(mended, mend, settings.tol)
+        x, is_firm = _checked_point(mended, mend, settings.tol)
     except check.Refuted as fault:
         return _not_found(_cause_beside(result, fault), result)
     claim = Result(Status.FEASIBLE, x=x) if result.status == Status.UNDECIDED else result
@@ -89,24 +90,23 @@ def relaxation(mender: Mender, options: RelaxOptions, deadline: Deadline) -> Rel
         return _not_found(objection, result)
 
     found = Relaxation("", mended, result, slacks.distance(mend.moves), _point=x)
-    found.message = _message(model, slacks, mend)
+    found.message = _message(model, slacks, mend, is_firm)
     found.changes = _changes(constraints, on_sides)
     found._penalty = slacks.penalty
     _add_linked_moves(found, choice, slacks, mend.moves, on_sides)
     return found
 
 
-def _checked_point(mended: Problem, mend: Mend, tol: float) -> Vector:
-    """A mend is a verdict, and this is its proof. Raises Refuted."""
+def _checked_point(mended: Problem, mend: Mend, tol: float) -> tuple[Vector, bool]:
+    """A mend is a verdict. Returns its proof, and whether that is firm. Raises Refuted."""
     result = mend.result
     if result.status in HAS_POINT and result.x is not None:  # it has passed on this same problem
-        return result.x
+        return result.x, result.firm
     fault = check.Refuted("the changes that were tried leave the model with no point")
     for x in (mend.x, result.x):
         if x is not None and result.status != Status.INFEASIBLE:
             with suppress(check.Refuted):
-                check.any_point(*with_point(mended, x), tol)
-                return x
+                return x, check.mend_point(*with_point(mended, x), tol)
             fault = check.Refuted("the point of the changes that were tried failed the check")
     raise fault
 
@@ -130,7 +130,7 @@ def _not_found(cause: str, result: Result) -> Relaxation:
     return Relaxation(message, None, undecided(cause, result.attempts), np.nan)
 
 
-def _message(model: Problem, slacks: Slacks, mend: Mend) -> str:
+def _message(model: Problem, slacks: Slacks, mend: Mend, is_firm: bool) -> str:
     assert mend.moves is not None
     count = int(np.count_nonzero(mend.moves * slacks.prices))
     distance = slacks.distance(mend.moves)
@@ -143,6 +143,7 @@ def _message(model: Problem, slacks: Slacks, mend: Mend) -> str:
         message += ", for the continuous relaxation"
     if mend.result.status == Status.UNDECIDED:
         message += f", but {reason_of(mend.result).cause}: there is a checked point, and no optimum"
+        message += "" if is_firm else NOT_FIRM
     return message + as_written(model).note
 
 

@@ -42,7 +42,9 @@ class Slacks(NamedTuple):
     @property
     def soft(self) -> Mask:
         """Those of any level."""
-        soft: Mask = np.logical_or.reduce(self.levels) if self.levels[1:] else self.levels[0]
+        if len(self.levels) == 1:
+            return self.levels[0]
+        soft: Mask = np.logical_or.reduce(self.levels)
         return soft
 
     @property

@@ -12,6 +12,7 @@ from ..constraints import CONE, IN_ORDER, Constraints, Member
 from ..definitions import Definitions
 from ..iis.answer import Conflict
 from ..linalg.matrices import Mask, Matrix, Vector
+from ..model.cones import Cones
 from ..problem import Problem, as_written, changed
 from ..relaxation.answer import Change, Limits, Relaxation
 from ..result import Certificate
@@ -54,12 +55,26 @@ def with_changes(problem: Problem, mend: Relaxation) -> Moved:
         integers = problem.integers.copy()
         integers[list(origin.fixed)] |= mend.problem.integers[list(origin.fixed)]
         mended = changed(mended, _integers=integers)
+    has_same_integers = np.array_equal(mended.integers, mend.problem.integers)
+    need(has_same_integers, "the mended problem has other integer variables")
+    need(_are_same(mended.cones, mend.problem.cones), "the mended problem has other cones")
     return Moved(limits.moves(constraints), mended)
 
 
 def _is_same(first: Matrix, second: Matrix) -> bool:
     """Whether they are stored alike or not."""
     return first.shape == second.shape and not (sp.csr_matrix(first) != sp.csr_matrix(second)).nnz
+
+
+def _are_same(first: Cones, second: Cones) -> bool:
+    if not (first and second):
+        return not (first or second)
+    return (
+        np.array_equal(first.starts, second.starts)
+        and np.array_equal(first.is_squared, second.is_squared)
+        and np.array_equal(first.sides, second.sides)
+        and _is_same(first.rows, second.rows)
+    )
 
 
 def _need_in_problem(constraints: Constraints, items: Sequence[Member | Change]) -> None:
@@ -82,7 +97,6 @@ def _need_within(constraints: Constraints, proof: Certificate, kept: Mask) -> No
     ]
     for multipliers, is_member in parts:
         if multipliers is not None and np.size(multipliers):
-            need(
-                np.size(multipliers) == is_member.size, "the proof is for a problem of another size"
-            )
+            fits = np.size(multipliers) == is_member.size
+            need(fits, "the proof is for a problem of another size")
             check.within_members(np.ravel(multipliers), is_member)

@@ -56,14 +56,15 @@ def verify(
 
     A conflict's proof may use only its members and its given constraints. A mend's changes must
     start from this problem's limits, and its point or optimum must hold once they are made. That a
-    conflict is irreducible is not checked again, nor is a mend's distance.
+    conflict is irreducible is not checked again, nor are a mend's distance, groups, factors and
+    parameters.
 
     With `exact`, a certificate or a tree must hold in fractions, with no tolerance. Solutions
     and rays have no exact form here, and are checked in floating point either way.
     """
     if not (isinstance(result, Relaxation) or hasattr(result, "status")):
         raise ProblemError(f"expected a Result, a conflict or a mend, got {type(result).__name__}")
-    status = Status.FEASIBLE if isinstance(result, Relaxation) else result.status
+    status = result.result.status if isinstance(result, Relaxation) else result.status
     problem = as_constraints(problem) if status == Status.INFEASIBLE else _as_for(result, problem)
     tol = positive("tol", tol, below=1.0)
     found = _verification(problem, result, exact, tol)
@@ -106,7 +107,7 @@ def _of_mend(problem: Problem, mend: Relaxation, exact: bool, tol: float) -> Ver
     if claim.status == Status.UNDECIDED:
         claim = Result(Status.FEASIBLE, x=mend._point)
         checked = restated(moved.mended)
-        check.any_point(checked.data(), checked.variables(*_parts(claim, x=problem.q)), tol)
+        check.mend_point(checked.data(), checked.variables(*_parts(claim, x=problem.q)), tol)
         message = "x is a point, and no optimum is claimed"
     else:
         need(claim.status != Status.INFEASIBLE, "the mend's own result says that it does not mend")

@@ -202,3 +202,27 @@ def test_a_point_below_a_proved_bound_is_refuted():
     cheat = measured(1 - 1e-7, -1e-3, [0.0, 0.0])
     assert cheat.is_feasible and check.is_below_bound(cheat, optimum, 1e-6)
     assert not check.is_below_bound(measured(2.0, 1e4, [0.0, 0.0]), optimum, 1e-6)
+
+
+def above_one(x, z):
+    """A point and a multiplier for min x with x ≥ 1."""
+    point = check.Point(np.array([x]), np.zeros(0), np.array([z]), np.zeros(1))
+    return check.solution(to_check(Problem(None, [1], [[-1]], [-1])), check.EVERYWHERE, point, 1e-6)
+
+
+def test_a_point_within_the_tolerance_of_the_bound_is_not_refuted():
+    optimum = above_one(1.0, 1.0)
+    assert not check.is_below_bound(above_one(1 - 1e-6, 1.0), optimum, 1e-6)
+    assert check.is_below_bound(above_one(1 - 1e-5, 1.0), optimum, 1e-6)
+
+
+def test_multipliers_that_are_not_stationary_refute_nothing():
+    """Taken at their word, they prove that x ≥ 2."""
+    assert not check.is_below_bound(above_one(1.0, 1.0), above_one(0.0, 2.0), 1e-6)
+
+
+def test_a_large_side_does_not_hide_a_mend_that_falls_short():
+    with pytest.raises(check.Refuted, match="large side"):
+        check.mend_point(rows([[1], [-1]], [1e7, -1e7 - 1]), np.array([1e7 + 0.5]), 1e-6)
+    assert check.mend_point(rows([[1]], [1]), np.array([1.0]), 1e-6)
+    assert not check.mend_point(rows([[1]], [1]), np.array([1 + 1e-7]), 1e-6)

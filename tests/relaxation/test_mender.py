@@ -34,10 +34,16 @@ def test_with_no_optimum_a_mend_stands_on_its_own_point(monkeypatch):
     assert mend.message.endswith("no answer was proved: there is a checked point, and no optimum")
 
 
+def test_a_point_that_is_not_firm_is_called_so(monkeypatch):
+    without_optimum(monkeypatch, lambda mend: mend._replace(moves=mend.moves * (1 - 1e-7)))
+    assert "it is not firm" in relax(Problem(None, [1], [[1], [-1]], [1, -2])).message
+
+
+@pytest.mark.parametrize("side", [1, 1e7])
 @pytest.mark.parametrize("integers", [None, [0]])
-def test_a_point_that_fails_the_check_is_no_mend(monkeypatch, integers):
+def test_a_point_that_fails_the_check_is_no_mend(monkeypatch, integers, side):
     without_optimum(monkeypatch, lambda mend: mend._replace(moves=mend.moves / 2))
-    mend = relax(Problem(None, [1], [[1], [-1]], [1, -2], integers=integers))
+    mend = relax(Problem(None, [1], [[1], [-1]], [side, -side - 1], integers=integers))
     assert mend.problem is None and np.isnan(mend.distance) and not mend.changes
     assert "failed the check" in mend.message and "time" not in mend.message
 
@@ -163,6 +169,19 @@ def test_mends_names_the_families_that_it_did_not_finish(monkeypatch, capsys):
         assert [mend.family for mend in mends(wind())] == ["need"]
     assert main(["explain", str(DISPATCH)]) == 3
     assert "hqp: warning: a mend of" in capsys.readouterr().err
+
+
+def test_mends_warns_of_a_family_that_it_passed_over_before_its_limit(monkeypatch):
+    def stalls_on_rows(self, slacks, deadline):
+        if slacks.soft[: self.constraints().first_bound].any():
+            return mender.Mend(undecided(Cause.NO_PROOF))
+        return real(self, slacks, deadline)
+
+    real = mender.Mender.mend
+    monkeypatch.setattr(mender.Mender, "mend", stalls_on_rows)
+    with pytest.warns(RuntimeWarning, match="a mend of need may exist") as said:
+        assert [mend.family for mend in mends(wind(), limit=1)] == ["wind"]
+    assert said[0].filename == __file__
 
 
 def test_mends_is_silent_when_it_has_finished():

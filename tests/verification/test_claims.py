@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from hqp_wrap import Cone, Problem, ProblemError, as_problem, conflict, relax, verify
 from hqp_wrap.constraints import Member
+from hqp_wrap.model.blocks import Blocks
 from hqp_wrap.result import undecided
 
 from .compiled import band
@@ -85,6 +86,31 @@ def test_a_mend_is_checked_on_the_matrices_that_are_given():
     assert verify(Problem(None, [1], sp.csc_matrix([[1], [-1]]), [1, -2]), mend)
     assert not verify(Problem(None, [1], [[1], [-1]], [1, -3]), mend)
     assert not verify(Problem(None, [1, 1], [[1, 0], [-1, 0]], [1, -2]), mend)
+
+
+@pytest.mark.parametrize(
+    ("other", "fault"),
+    [
+        ({"cones": [Cone(100 * np.eye(2), None, None, 1)]}, "other cones"),
+        ({"cones": [Cone(np.eye(2), [5, 0], None, 1)]}, "other cones"),
+        ({"cones": [Cone.quadratic(np.eye(2), None, 1)]}, "other cones"),
+        ({"cones": [DISC], "integers": [0]}, "other integer variables"),
+    ],
+)
+def test_the_mended_problem_has_the_same_cones_and_integers(other, fault):
+    mend = relax(PROBLEMS["cones"], soft="G")
+    mend.problem = Problem(*Blocks.of(mend.problem), **other)
+    assert fault in verify(PROBLEMS["cones"], mend).message
+
+
+def test_a_large_side_does_not_hide_a_mend_with_no_changes():
+    problem = Problem(None, [1], [[1], [-1]], [1e7, -1e7 - 1])
+    mend = relax(problem)
+    mend.changes = []
+    mend.problem = problem
+    mend.result = undecided("the time limit was reached")
+    mend._point = np.array([1e7 + 0.5])
+    assert "large side" in verify(problem, mend).message
 
 
 def test_a_mend_with_no_optimum_is_held_to_its_point():
