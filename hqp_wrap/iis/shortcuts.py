@@ -164,10 +164,24 @@ class Shortcuts:
         if self._find_witnesses():
             return True
         with suppress(kkt.FactorizationError):
-            support = self._support()
-            vertex = support.walk_to_vertex(self._weights_on(support), self._deadline)
-            return self._propose(support.unscaled(vertex)) and self._find_witnesses()
+            return self._move_to_vertex() and self._find_witnesses()
         return False
+
+    def _move_to_vertex(self) -> bool:
+        """Whether that gives a smaller core, which is a part of this one."""
+        support = self._support()
+        weights = self._weights_on(support)
+        walked = support.unscaled(support.walk_to_vertex(weights, self._deadline))
+        if not self._is_smaller(np.flatnonzero(walked)):
+            return False
+        if self._propose(walked):
+            return True
+        # The walk's errors add up, where the weights are of very different sizes.
+        polyhedron = support.factors_of(weights)
+        costs = np.ones(weights.size)
+        sparsifier = Sparsifier(polyhedron, costs, self._oracle.settings, self._deadline)
+        vertices = (weights * factors for factors in sparsifier.points(explore=False))
+        return any(self._propose(support.unscaled(vertex)) for vertex in vertices)
 
     def _find_witnesses(self) -> bool:
         """Offer the check a point for each member. True if it then finds the core irreducible."""

@@ -69,34 +69,35 @@ class Support:
 
     def certificates(self, like: Vector) -> Blocks:
         """The polyhedron, with no costs yet. The known certificate `like` sets its size."""
-        k = self.numbers.size
         contradiction = -float(self.sides @ like / like.max())
         scale = min(contradiction, 1.0) ** 0.5  # so that a small one is not within the tolerance
         columns_cancel = mx.to_sparse(self.rows).T.tocsc()
         sides_contradict = mx.to_sparse(self.sides[None, :] / scale)
-        return Blocks(
-            P=mx.zeros((k, k), dense=False),
-            q=np.zeros(k),
-            G=mx.zeros((0, k), dense=False),
-            h=np.zeros(0),
-            A=mx.stack([columns_cancel, sides_contradict]),
-            b=np.append(np.zeros(self.rows.shape[1]), -contradiction / scale),
-            lb=np.zeros(k),
-            ub=np.full(k, np.inf),
-        )
+        b = np.append(np.zeros(self.rows.shape[1]), -contradiction / scale)
+        return _polyhedron(mx.stack([columns_cancel, sides_contradict]), b)
+
+    def factors_of(self, weights: Vector) -> Blocks:
+        """The same polyhedron, in factors of these weights.
+
+        A weight of 1e-12 is then as large as any other, and no LP's tolerance can lose it.
+        """
+        A = mx.to_sparse(_relative_to(weights, self._equations()))
+        return _polyhedron(A, A @ np.ones(weights.size))
+
+    def _equations(self) -> Matrix:
+        """What a certificate keeps fixed: the sum in each column, and that of the sides."""
+        if mx.is_dense(self.rows):
+            return np.vstack([self.rows.T, self.sides])
+        return mx.stack([self.rows.T.tocsc(), mx.to_sparse(self.sides[None, :])])
 
     def walk_to_vertex(self, weights: Vector, deadline: Deadline) -> Vector:
         """Move among the certificates until a weight reaches zero, and repeat while one can."""
         weights = weights.copy()
         random = np.random.default_rng(0)
-        if mx.is_dense(self.rows):
-            equations = np.vstack([self.rows.T, self.sides])
-        else:
-            equations = mx.stack([self.rows.T.tocsc(), mx.to_sparse(self.sides[None, :])])
+        equations = self._equations()
         for _ in range(_MOST_STEPS):
             live = np.flatnonzero(weights)
-            B = mx.scale(equations[:, live], columns=weights[live])
-            B = mx.scale(B, rows=1 / mx.or_one(mx.row_sums(B)))
+            B = _relative_to(weights[live], equations[:, live])
             direction = random.standard_normal(live.size)
             direction -= kkt.least_norm(B, B @ direction)
             if deadline.expired or mx.largest(direction) < _SECOND_DIRECTION:
@@ -104,6 +105,27 @@ class Support:
             factor = 1 - direction / direction[np.abs(direction).argmax()]
             weights[live] *= np.where(factor > _NOISE, factor, 0.0)
         return weights
+
+
+def _relative_to(weights: Vector, equations: Matrix) -> Matrix:
+    """The equations for factors of these weights, each with terms of size one."""
+    scaled = mx.scale(equations, columns=weights)
+    return mx.scale(scaled, rows=1 / mx.or_one(mx.row_sums(scaled)))
+
+
+def _polyhedron(A: Matrix, b: Vector) -> Blocks:
+    """Aw = b and w ≥ 0."""
+    k = A.shape[1]
+    return Blocks(
+        P=mx.zeros((k, k), dense=False),
+        q=np.zeros(k),
+        G=mx.zeros((0, k), dense=False),
+        h=np.zeros(0),
+        A=A,
+        b=b,
+        lb=np.zeros(k),
+        ub=np.full(k, np.inf),
+    )
 
 
 class Witnesses:

@@ -12,6 +12,7 @@ from hqp_wrap import Problem, ProblemError, check, conflict
 from hqp_wrap.constraints import Constraints
 from hqp_wrap.deadline import Deadline
 from hqp_wrap.iis.shortcuts import Shortcuts
+from hqp_wrap.iis.vertex import Support
 from tests.builders import assert_certificate, in_other_units, with_certificate
 from tests.samples import DISPATCH, Scripted, feasible, lie, seeds
 
@@ -207,3 +208,27 @@ def test_the_bounds_that_a_tree_needs_are_shown_if_their_variables_need_not_be_w
     assert found.problem.integers.tolist() == [True, False, False]
     assert [member[:2] for member in found.given] == [("lb", 1), ("ub", 2)]
     assert "x[1] >= 3" in str(found)
+
+
+def test_an_lp_in_factors_of_the_weights_keeps_the_tiny_ones():
+    """Each row stands twice. A vertex has one of each pair, down to the weights of 1e-14."""
+    single = ramp(15, growth=10.0)
+    G = sp.vstack([single.G, single.G])
+    problem = Problem(None, single.q, G, np.tile(single.h, 2), lb=single.lb, ub=single.ub)
+    constraints = Constraints(problem)
+    on_rows = 10.0 ** np.arange(13, -1, -1) / 2
+    weights = np.concatenate([on_rows, on_rows, [1.0, 1e14]])
+    support = Support(constraints, np.flatnonzero(constraints.exists), np.ones(30), np.ones(15))
+    polyhedron = support.factors_of(weights / support.row_factors)
+    factors = linprog(np.arange(1.0, 31), A_eq=polyhedron.A, b_eq=polyhedron.b).x
+    assert factors == pytest.approx([2] * 14 + [0] * 14 + [1, 1], abs=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_conflict_with_weights_of_1e_12_is_irreducible_in_any_order(public_sets, seed):
+    p = hqp_wrap.read(public_sets / "chinneck" / "INF-PILOT4.mat")
+    rng = np.random.default_rng(seed)
+    x, on_G, on_A = (rng.permutation(vector.size) for vector in (p.q, p.h, p.b))
+    G, A = p.G[on_G][:, x], p.A[on_A][:, x]
+    problem = Problem(None, p.q[x], G, p.h[on_G], A, p.b[on_A], p.lb[x], p.ub[x])
+    assert conflict(problem, time_limit=120).irreducible
