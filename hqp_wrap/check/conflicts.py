@@ -38,7 +38,7 @@ class Irreducibility:
 
     `owners` has the member of each of the model's constraints, by a number. A negative one is for
     a constraint that is no member. Where a method takes `rows` and `points`, column k of the points
-    is meant to meet every row of the vertex but `rows[k]`.
+    is meant to meet every row of the data but `rows[k]`.
     """
 
     def __init__(self, owners: Any, tol: float) -> None:
@@ -73,13 +73,13 @@ class Irreducibility:
         need(error <= firm_tol(self._tol), f"x misses another member by {error:.1e}")
         self.needed |= {member} & self.members
 
-    def by_points(self, vertex: Vertex, rows: Any, points: Any) -> Any:
-        """Each point must be firm. Returns which are."""
+    def by_points(self, data: Data, numbers: Any, rows: Any, points: Any) -> Any:
+        """Each point must be firm. Returns which are. `data` and `numbers` are as in a Vertex."""
         firm = firm_tol(self._tol)
-        pairs = zip(_excess(vertex.data, rows, points), np.ascontiguousarray(points.T), strict=True)
-        errors = np.array([violation(vertex.data, excess, x, firm)[1] for excess, x in pairs])
+        pairs = zip(_excess(data, rows, points), np.ascontiguousarray(points.T), strict=True)
+        errors = np.array([violation(data, excess, x, firm)[1] for excess, x in pairs])
         is_firm = errors <= firm
-        self._add(vertex, rows[is_firm])
+        self._add(numbers, rows[is_firm])
         return is_firm
 
     def by_rank(self, vertex: Vertex, rows: Any, points: Any, and_heavier: bool = False) -> None:
@@ -106,16 +106,16 @@ class Irreducibility:
         misses[np.arange(rows.size), rows] = 0.0
         contradiction = -float(data.sides.dot(vertex.weights))
         is_shown = np.maximum(misses, 0.0).dot(np.abs(vertex.weights)) < UNMET * contradiction
-        self._add(vertex, rows[is_shown])
+        self._add(vertex.numbers, rows[is_shown])
         if and_heavier and is_shown.any():
             heaviest = sizes[rows[is_shown]].max()
-            self._add(vertex, np.flatnonzero((sizes >= heaviest) & (heaviest > 0)))
+            self._add(vertex.numbers, np.flatnonzero((sizes >= heaviest) & (heaviest > 0)))
 
-    def _add(self, vertex: Vertex, rows: Any) -> None:
+    def _add(self, numbers: Any, rows: Any) -> None:
         covered = np.zeros(self._owners.size, dtype=bool)
-        covered[vertex.numbers] = True
+        covered[numbers] = True
         self._need_covered(covered)
-        self.needed |= self.members.intersection(self._owners[vertex.numbers[rows]].tolist())
+        self.needed |= self.members.intersection(self._owners[numbers[rows]].tolist())
 
     def _need_covered(self, covered: Any) -> None:
         need(covered[self._constraints].all(), "a constraint of the conflict is left out")

@@ -34,6 +34,7 @@ def stated_changes(sides: Vector, mended: Vector, numbers: Any, old: Vector, new
     Raises Refuted.
     """
     need(sides.size == mended.size, "the mend is for a problem of another size")
+    need(np.unique(numbers).size == len(numbers), "a limit is changed twice")
     need(np.array_equal(sides[numbers], old), "a change does not start from the problem's limit")
     expected = sides.copy()
     expected[numbers] = new

@@ -3,6 +3,7 @@
 Each shortcut only proposes: a smaller certificate, or points that show members to be needed.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..linalg.matrices import Mask, Vector
 from ..oracle.convex import ConvexOracle, has_cones
 from ..oracle.deletion import DeletionFilter
 from ..oracle.protocol import Core
-from ..oracle.subsystem import neighbourhood
+from ..oracle.subsystem import nearest_to_origin, neighbourhood
 from ..settings import Settings
 from .reweighting import Sparsifier
 from .vertex import Support, Witnesses
@@ -27,6 +28,7 @@ _AROUND = 12  # times the conflict's size
 _MANY = 5000  # members; above this, the simplex method goes first
 _TOO_MANY = 20_000  # for such an LP to be worth its time, once the conflict is irreducible
 _WITNESS_WORK = 1e7  # members times the points that are checked one by one
+_BATCH = 2**20  # entries of the points that are found at once
 _SHORT = 12  # members
 _ROW_COST = 1.0
 _GIVEN_COST = 1e-3
@@ -188,25 +190,33 @@ class Shortcuts:
         record = self._deletions.record
         if record.is_irreducible or self._deadline.expired:
             return record.is_irreducible
-        support = self._support()
-        # Such a point need not meet what the proof leaves out, of a group or of what is given.
-        if np.count_nonzero(self._deletions.kept()) > support.numbers.size:
+        kept = self._deletions.kept()
+        if kept[self._constraints.of_kind(CONE)].any():
             return False
+        support = self._support()
         with suppress(kkt.FactorizationError, check.Refuted):
-            self._offer(Witnesses(support, self._weights_on(support)))
+            witnesses = Witnesses(support, self._weights_on(support))
+            if np.count_nonzero(kept) == support.numbers.size:
+                self._offer_with_rank(witnesses)
+            else:
+                self._offer_on(kept, witnesses)
         self._deletions.report()
         return record.is_irreducible
 
-    def _offer(self, witnesses: Witnesses) -> None:
+    def _rows_of_members(self, witnesses: Witnesses) -> mx.Indices:
+        """The places in the support of the rows that are not given, from the lightest."""
+        lightest = np.argsort(witnesses.weights, kind="stable")
+        return lightest[self._grouping.owners[witnesses.support.numbers[lightest]] >= 0]
+
+    def _offer_with_rank(self, witnesses: Witnesses) -> None:
         """The lightest members have the farthest points. For the rest, the rank is proof enough."""
         record = self._deletions.record
         vertex = witnesses.vertex()
-        lightest = np.argsort(witnesses.weights, kind="stable")
-        lightest = lightest[self._grouping.owners[vertex.numbers[lightest]] >= 0]
+        lightest = self._rows_of_members(witnesses)
         by_point = lightest[: int(_WITNESS_WORK / vertex.numbers.size) + 1]
-        for rows in witnesses.batches(by_point):
+        for rows in _batches(by_point, vertex.numbers.size):
             points = witnesses.points(rows)
-            is_far = ~record.by_points(vertex, rows, points)
+            is_far = ~record.by_points(vertex.data, vertex.numbers, rows, points)
             if is_far.any():
                 record.by_rank(vertex, rows[is_far], points[:, is_far])
             if self._deadline.expired:
@@ -214,6 +224,35 @@ class Shortcuts:
         if by_point.size < lightest.size:
             last = by_point[-1:]
             record.by_rank(vertex, last, witnesses.points(last), and_heavier=True)
+
+    def _offer_on(self, kept: Mask, witnesses: Witnesses) -> None:
+        """For a conflict that has constraints which its proof leaves out.
+
+        Those are given, or in a group, or a part of an element such as the other side of |u| ≤ 1.
+        The points may meet them too, but the rank says nothing about them.
+        """
+        support = witnesses.support
+        numbers = np.flatnonzero(kept)
+        full = Support(self._constraints, numbers, np.ones(numbers.size), self._oracle.column_scale)
+        data = full.as_rows()
+        start = nearest_to_origin(self._constraints.problem)[full.variables]
+        in_support = np.searchsorted(full.variables, support.variables)
+        heaviest = self._rows_of_members(witnesses)[::-1]
+        _, firsts = np.unique(self._grouping.owners[support.numbers[heaviest]], return_index=True)
+        for rows in _batches(heaviest[firsts], numbers.size):
+            points = np.repeat(start[:, None], rows.size, axis=1)
+            # Room in the spare row could take a point past the other side of a range.
+            points[in_support] = witnesses.points(rows, with_room=False)
+            violated = np.searchsorted(numbers, support.numbers[rows])
+            is_firm = self._deletions.record.by_points(data, numbers, violated, points)
+            if self._deadline.expired or not is_firm.any():
+                return
+
+
+def _batches(rows: mx.Indices, entries_each: int) -> Iterator[mx.Indices]:
+    """As many at a time as have points that fit in memory with ease."""
+    size = max(_BATCH // entries_each, 1)
+    return (rows[k : k + size] for k in range(0, rows.size, size))
 
 
 def _above(weights: Vector, cut_off: float) -> Vector:

@@ -4,7 +4,7 @@ Certificates form a polyhedron, and the supports of its vertices are the irreduc
 (Gleeson and Ryan, 1990). At a vertex, all members but any one can hold with equality.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -24,7 +24,6 @@ _NOISE = 1e-8  # a weight that shrinks this much has reached zero
 _SECOND_DIRECTION = 1e-6  # a shorter projection of a random vector is rounding error
 _MOST_STEPS = 50
 _AUGMENTATION = 1e-6  # near the rows' least singular value, it keeps their condition from squaring
-_BATCH = 2**20  # entries of the witnesses that are found at once
 _LIGHTEST = 1e-13  # an equality's weight counts this much, in the choice of the spare row
 _RANK = 1e-14
 
@@ -32,7 +31,7 @@ _RANK = 1e-14
 class Support:
     """Constraints in equilibrated units, each with a sign. An equality may come with both.
 
-    `rows` has only the variables that they use, and `column_scale` the size of each of those.
+    `rows` has only the `variables` that they use, and `column_scale` the size of each of those.
     """
 
     def __init__(
@@ -42,10 +41,10 @@ class Support:
         self.is_inequality = numbers >= constraints.problem.b.size
         self._count = constraints.sides.size
         rows = constraints.rows(numbers)
-        variables = np.flatnonzero(mx.row_sums(mx.transposed(rows)))
-        self._given_rows = rows[:, variables]
+        self.variables = np.flatnonzero(mx.row_sums(mx.transposed(rows)))
+        self._given_rows = rows[:, self.variables]
         self._given_sides = constraints.sides[numbers]
-        self.column_scale = column_scale[variables]
+        self.column_scale = column_scale[self.variables]
         rows = mx.scale(self._given_rows, columns=self.column_scale)
         self.row_factors = signs / mx.or_one(mx.row_sums(rows))
         self.rows: Matrix = mx.scale(rows, rows=self.row_factors)
@@ -147,16 +146,14 @@ class Witnesses:
         if not mx.largest((rows @ self._solve(probe) - probe).ravel()) <= SOLVABLE:
             raise kkt.FactorizationError("the rows are dependent")
 
-    def batches(self, rows: Indices) -> Iterator[Indices]:
-        """As many at a time as have points that fit in memory with ease."""
-        size = max(_BATCH // self.weights.size, 1)
-        return (rows[k : k + size] for k in range(0, rows.size, size))
+    def points(self, rows: Indices, with_room: bool = True) -> Matrix:
+        """A column in the user's units for each of these rows of the support, which it violates.
 
-    def points(self, rows: Indices) -> Matrix:
-        """A column in the user's units for each of these rows of the support, which it violates."""
+        Without room, the spare row holds with equality too.
+        """
         support = self.support
         contradiction = -float(support.sides @ self.weights)
-        if support.is_inequality[self.spare]:
+        if with_room and support.is_inequality[self.spare]:
             contradiction *= 2
         sides = np.repeat(support.sides[:, None], rows.size, axis=1)
         sides[rows, np.arange(rows.size)] += contradiction / self.weights[rows]

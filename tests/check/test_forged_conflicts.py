@@ -83,13 +83,13 @@ def test_what_one_conflict_needs_carries_over_only_to_a_part_of_it():
 def test_points_in_a_batch_must_each_be_firm_and_speak_for_their_own_members():
     found, chain = record(3, owners=[8, 9, -1]), vertex(CHAIN, [1e7, 0, -1e7 - 1], [1, 1, 1])
     points = np.array([[1e7 + 1, 1e7 + 1], [1e7, 1e7 + 1 - 3e-5], [1e7, 1e7]]).T
-    assert found.by_points(chain, np.arange(3), points).tolist() == [True, False, True]
+    assert found.by_points(*chain[:2], np.arange(3), points).tolist() == [True, False, True]
     assert found.needed == {8}
 
 
 def test_a_vertex_must_have_every_constraint_of_the_conflict():
     with pytest.raises(check.Refuted, match="left out"):
-        record(4).by_points(vertex(CHAIN, [0, 0, -1], [1, 1, 1]), np.array([2]), np.zeros((2, 1)))
+        record(4).by_points(rows(CHAIN, [0, 0, -1]), np.arange(3), np.array([2]), np.zeros((2, 1)))
 
 
 def test_the_rank_speaks_only_for_heavier_rows_and_only_when_asked():
@@ -188,6 +188,12 @@ def test_a_mend_changes_just_what_it_says(mended, old, fault):
     check.stated_changes(sides, np.array([3.0, 2.0]), [0], np.array([1.0]), np.array([3.0]))
     with pytest.raises(check.Refuted, match=fault):
         check.stated_changes(sides, np.array(mended), [0], np.array([old]), np.array([3.0]))
+
+
+def test_no_change_is_hidden_behind_another_of_the_same_limit():
+    old, new = np.array([1.0, 1.0]), np.array([9.0, 3.0])
+    with pytest.raises(check.Refuted, match="twice"):
+        check.stated_changes(np.array([1.0]), np.array([3.0]), [0, 0], old, new)
 
 
 def test_a_point_below_a_proved_bound_is_refuted():

@@ -155,9 +155,9 @@ def ramp(n, growth=1.0):
 
 
 def test_the_rank_stands_in_for_most_points_of_a_long_conflict(monkeypatch):
-    def counted(record, vertex, rows, points):
+    def counted(record, data, numbers, rows, points):
         offered.append(rows.size)
-        return by_points(record, vertex, rows, points)
+        return by_points(record, data, numbers, rows, points)
 
     offered, by_points = [], check.Irreducibility.by_points
     monkeypatch.setattr(check.Irreducibility, "by_points", counted)
@@ -232,3 +232,10 @@ def test_a_conflict_with_weights_of_1e_12_is_irreducible_in_any_order(public_set
     G, A = p.G[on_G][:, x], p.A[on_A][:, x]
     problem = Problem(None, p.q[x], G, p.h[on_G], A, p.b[on_A], p.lb[x], p.ub[x])
     assert conflict(problem, time_limit=120).irreducible
+
+
+def test_a_point_from_the_factorisation_must_meet_what_is_given_too():
+    """The given rows keep x below 1.5 by way of y, so the shorter proof's x ≤ 1 is needless."""
+    G = [[1, 0], [-1, 0], [1, -1], [0, 1]]
+    found = conflict(Problem(None, [0, 0], G, [1, -2, 0, 1.5]), given=("G", [2, 3]))
+    assert found.irreducible and [member.index for member in found.members] == [1]

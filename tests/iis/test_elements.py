@@ -62,3 +62,12 @@ def test_separate_elements_give_separate_conflicts():
 def test_one_element_of_the_objectives_domain_prints():
     x = cp.Variable(2)
     assert "objective[1]" in str(conflict(cp.Problem(cp.Maximize(cp.sum(cp.log(x))), [x[1] <= -1])))
+
+
+def test_the_unused_side_of_an_absolute_value_costs_no_solve_for_each_member(monkeypatch):
+    steps = 60
+    place, speed = cp.Variable(steps + 1), cp.Variable(steps)
+    ends = [place[0] == 3 * steps, cp.abs(place[steps]) <= 0.1]
+    monkeypatch.setattr("hqp_wrap.oracle.convex.ConvexOracle.decide", None)
+    found = names([*ends, cp.diff(place) == speed, cp.abs(speed) <= 2])
+    assert len(found) == 2 * steps + 2
