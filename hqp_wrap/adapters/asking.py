@@ -1,5 +1,6 @@
 """Asking a modelling tool whether its own expressions accept an answer to our copy of its model."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -114,9 +115,15 @@ def _accuracy(problem: Problem, x: Vector, tol: float) -> Accuracy:
     if (x < problem.lb).any() or (x > problem.ub).any():
         return Accuracy(units, tol)
     try:
-        return Accuracy(units, check.feasible_point(data, checked.variables(x), tol))
+        error = check.feasible_point(data, checked.variables(x), tol)
     except check.Refuted:
         return Accuracy(units, tol)
+    if data.cones and data.cones.rounding is not None:
+        # That error is relative to a disc's radius, and the tool's test takes it times the size of
+        # x. Far from the origin it would forgive far too much, so the rows as given have a say.
+        with suppress(check.Refuted):
+            error = min(error, check.feasible_point(checked.given_data(), x, tol))
+    return Accuracy(units, error)
 
 
 def _room(problem: Problem, moves: Vector) -> Vector:

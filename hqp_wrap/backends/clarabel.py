@@ -17,6 +17,7 @@ _STATUSES = {
     "MaxTime": LIMIT,
 }
 _FINER, _FINEST = 1e-2, 1e-13
+_SHORTER_STEP = 0.9
 
 
 class Clarabel:
@@ -31,6 +32,8 @@ class Clarabel:
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = request.tol
         if request.time_limit is not None:
             settings.time_limit = request.time_limit
+        if request.cones and request.retry:  # its long steps can jam against a cone's surface
+            settings.max_step_fraction = _SHORTER_STEP
         for key, value in request.options.items():
             setattr(settings, key, value)
         m, sides = conic.b.size, np.concatenate([conic.b, conic.h])

@@ -14,6 +14,7 @@ from ..result import Status
 from ..settings import Settings
 from ..transform import AS_IT_IS, Chain, Transform, theta
 from ..transform.homogeneous import Embedding, projection_in_one_pass
+from ..transform.shift import Shift
 from ..transform.unboundedness import FeasiblePoint, Recession
 from .equilibrated import Equilibrated
 from .findings import Findings
@@ -173,6 +174,15 @@ def _original_scaled(problem: Prepared, found: Findings, settings: Settings) -> 
     return Chain(problem.equilibrated, problem.equilibrated.convexified or AS_IT_IS), None
 
 
+def _shifted(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
+    """The user's own problem again, seen from the last answer. Cones have this for a correction."""
+    x = found.last_x
+    if x is None or found.ray is not None or not np.isfinite(x).all():
+        return None
+    as_given = _original(problem, found, settings)
+    return None if as_given is None else (Chain(as_given[0], Shift(x)), None)
+
+
 def _recession(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
     """Looks for a direction along which the objective falls without end."""
     data = problem.data
@@ -200,6 +210,7 @@ SINGLE_HQP = Strategy("single-hqp", _single_hqp, is_homogeneous=True)
 PROJECTION = Strategy("projection", _projection, is_homogeneous=True, is_projection=True)
 HQP_AGAIN = Strategy("hqp-again", _hqp_again, retry=True, is_homogeneous=True)
 ORIGINAL_SCALED = Strategy("original-scaled", _original_scaled, retry=True, is_original=True)
+SHIFTED = ORIGINAL._replace(name="shifted", make=_shifted, retry=True)
 RECESSION = Strategy("recession", _recession, retry=True)
 NEAREST_POINT = Strategy("nearest-point", _nearest_point, retry=True)
 ANY_POINT = Strategy("any-point", _any_point, retry=True)

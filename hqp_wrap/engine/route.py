@@ -48,6 +48,7 @@ ROUTE = {
     "direct": (
         Row(forms.ORIGINAL),
         Row(forms.QUICK_PROJECTION, for_cones=False),
+        Row(forms.SHIFTED, for_linear=False),
         Row(forms.ORIGINAL_SCALED),
         Row(forms.CONIC_PROJECTION, for_linear=False),
         *_RETRIES,
@@ -58,6 +59,7 @@ ROUTE = {
         Row(forms.CONIC_PROJECTION, for_linear=False),
         Row(forms.ORIGINAL),
         Row(forms.HQP_AGAIN, for_cones=False),
+        Row(forms.SHIFTED, for_linear=False),
         Row(forms.ORIGINAL_SCALED),
         *_RETRIES,
     ),

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from hqp_wrap import Cone, Problem
+from hqp_wrap.model.blocks import Blocks
 
 
 class Planted(NamedTuple):
@@ -89,3 +90,18 @@ def unbounded(seed, spread=0):
     cones = [[C, d, e, np.linalg.norm(C @ x + d) - e @ x + 1], [Q, -ray, x @ Q @ x - ray @ x + 1]]
     parts = np.zeros((n, n)), -ray, G, G @ x + 1, G[:0], np.zeros(0), cones[: 1 + seed % 2]
     return Planted(_in_units(rng, spread, *parts)[0])
+
+
+def moved(problem, seed, distance):
+    """The same problem, with the same objective values, about this far from the origin."""
+    shift = np.round(distance * np.random.default_rng([seed, 3]).standard_normal(problem.q.size))
+    cones = []
+    for cone in problem.cones:
+        C, d, e, f = cone.C, cone.d - cone.C @ shift, cone.e, cone.f - cone.e @ shift
+        if cone.is_squared:
+            cones.append(Cone.quadratic(C.T @ C, 2 * C.T @ d - e, f - d @ d))
+        else:
+            cones.append(Cone(C, d, e, f))
+    P, q, G, h, A, b, lb, ub = Blocks.of(problem)
+    blocks = P, q - P @ shift, G, h + G @ shift, A, b + A @ shift, lb + shift, ub + shift
+    return Problem(*blocks, cones=cones, constant=shift @ (P @ shift) / 2 - q @ shift)

@@ -9,6 +9,7 @@ from hqp_wrap import Answer, Cone, Problem, Request, as_problem, solve
 from hqp_wrap.engine import route
 from hqp_wrap.linalg import fill
 from tests.builders import far_away, in_other_units, with_certificate, with_ray, with_solution
+from tests.cones import planted
 from tests.samples import Scripted, feasible, with_piqp
 
 
@@ -22,11 +23,11 @@ def parabola(k):
     return Problem(None, [-(10.0 ** (3 + k / 2)), 1], cones=[bowl])
 
 
-def cubes(k):
+def powers(k):
     """Three variables share one huge limit, which the scaling takes for no limit at all."""
     x = cp.Variable(3)
-    limit = cp.sum(cp.power(x, 3)) <= 10.0 ** (6 + k / 3)
-    return as_problem(cp.Problem(cp.Maximize(cp.sum(x)), [limit]))
+    limit = cp.sum(cp.power(x, [1.5, 5][k % 2])) <= 10.0 ** (10 + k // 2 / 4)
+    return as_problem(cp.Problem(cp.Maximize(np.arange(1, 4) @ x), [limit]))
 
 
 def late_start(k):
@@ -54,9 +55,14 @@ NEEDED_BY = {
     ),
     "recession": (with_ray, "unbounded", {"backend": "highs"}),
     "nearest-point": (ray_in_wild_units, "unbounded", {"method": "direct", "backend": "daqp"}),
+    "shifted": (
+        lambda seed: planted.moved(planted.optimal(seed).problem, seed, 1e4),
+        "optimal",
+        {},
+    ),
     "scaled-by-answer": (parabola, "optimal", {}),
-    "scaled-by-limits": (cubes, "optimal", {}),
-    "scaled-again": (cubes, "optimal", {}),
+    "scaled-by-limits": (powers, "optimal", {}),
+    "scaled-again": (powers, "optimal", {}),
 }
 REPEATED_BY = {
     "single-hqp": "hqp-again",
@@ -75,7 +81,7 @@ def remove(monkeypatch, *names):
 @pytest.mark.parametrize("name", sorted(STRATEGIES - {"original", "any-point"}))
 def test_each_strategy_decides_problems_that_the_others_do_not(name, monkeypatch):
     make, status, settings = NEEDED_BY[name]
-    problems = [make(k) for k in range(12)]
+    problems = [make(k) for k in range(36 if make is powers else 12)]
 
     def decided():
         return sum(solve(problem, **settings).status == status for problem in problems)

@@ -19,6 +19,7 @@ from hqp_wrap.transform.correction import Correction
 from hqp_wrap.transform.far_limits import FarLimits
 from hqp_wrap.transform.rows import Reduced, independent_rows, meaningful_rows
 from hqp_wrap.transform.running_sums import RunningSums
+from hqp_wrap.transform.shift import Shift
 from hqp_wrap.transform.unboundedness import FeasiblePoint, Recession
 from tests import builders
 from tests.samples import seeds
@@ -57,6 +58,7 @@ TRANSFORMS = {
     "far limits": (idle_limits, ALL),
     "running sums": (running_sums, ALL),
     "correction": (lambda step: Correction(somewhere(step.data)), ALL),
+    "shift": (lambda step: Shift(somewhere(step.data).x), ALL),
     "literal": (hqp("literal"), ("optimal", "infeasible")),
     "centred": (hqp("centred"), ("optimal", "infeasible")),
     "projection": (hqp("projection"), ("infeasible",)),
