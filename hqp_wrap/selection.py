@@ -94,7 +94,7 @@ def _by_name(constraints: Constraints, text: str, argument: str) -> Any:
     if text == SIGNS:
         return np.flatnonzero(constraints.on_one_variable & (constraints.sides == 0))
     matches = constraints.name_index.matching(text)
-    if not matches:
+    if not matches and text != CONE:  # with no cones, it may be the name of an array
         raise ProblemError(f"{argument}: no constraint or variable is named {text!r}")
     return matches
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:  # they import this module to print themselves
     from ..relaxation.answer import Change, Relaxation
 
 
-_DUST = 1e-7  # of the largest change
+_DUST = 1e-7
 _DIGITS, _LONGEST_SOURCE = 7, 50
 LEAST = "Smallest mend of the whole model"
 
@@ -85,8 +85,14 @@ def outcome(mend: Relaxation) -> str:
 
 
 def visible_changes(mend: Relaxation) -> list[Change]:
+    """Dust is tiny beside the largest change, and beside its own limit too."""
     largest = max((abs(change.new - change.old) for change in mend.changes), default=0.0)
-    return [change for change in mend.changes if abs(change.new - change.old) > _DUST * largest]
+
+    def is_visible(change: Change) -> bool:
+        own_size = max(abs(change.old), 1.0)
+        return abs(change.new - change.old) > _DUST * min(largest, own_size)
+
+    return list(filter(is_visible, mend.changes))
 
 
 def mover_lines(mend: Relaxation) -> list[tuple[str, str]]:

@@ -167,7 +167,9 @@ class LeastChange:
         fixed = least.moves * large * (1 + _SAME_DISTANCE * self._slacks.only_loosens)
         call = call._replace(start=call.start + fixed, size=size)
         other = self._pricing(small, call)._least(call, may_narrow=True)
-        if other.moves is None or self._slacks.distance(other.moves) > size:
+        if other.moves is None or other.result.status not in HAS_POINT:
+            return None
+        if self._slacks.distance(other.moves) > size:
             return None
         return least._replace(moves=fixed + other.moves, x=other.x)
 

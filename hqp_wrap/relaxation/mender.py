@@ -179,7 +179,7 @@ class Mender:
         # Only the clock can keep the optimum from being sought.
         pending = undecided(Cause.TIME_LIMIT, least.result.attempts)
         moves = without_noise(self._constraints, slacks, least)
-        caveat = _caveat(least.result, is_integer)
+        caveat = _caveat(least.result, slacks.norm, is_integer)
         return Mend(pending, moves, least.x, caveat, is_exact=least.result.firm)
 
     def _by_priorities(
@@ -315,12 +315,14 @@ def _expected_distance(slacks: Slacks, weights: Vector | None) -> float:
     return float(1 / np.abs(weights / mx.or_one(slacks.prices[: weights.size])).max())
 
 
-def _caveat(result: Result, is_integer: bool) -> str:
+def _caveat(result: Result, norm: int, is_integer: bool) -> str:
     """What is known of whether the change in this result of the elastic problem is the least."""
     if result.status == Status.OPTIMAL:
         return "no smaller one exists" if is_integer else ""
     claims = [attempt.claim for attempt in result.attempts if attempt.strategy == SEARCH]
-    return "the least is HiGHS's word" if Status.OPTIMAL in claims else "a smaller one may exist"
+    if Status.OPTIMAL in claims and norm == 1:  # in the 2-norm, HiGHS is asked only for a point
+        return "the least is HiGHS's word"
+    return "a smaller one may exist"
 
 
 def _remember(kept: dict[Any, Any], key: Any, value: Any) -> None:

@@ -144,7 +144,7 @@ class _Climb:
                 weights = self._constraints.weights_in(tried.result)
                 if is_local and (weights is None or weights[~region].any()):
                     return tried
-                self._learn_from(weights)
+                self._learn_from(tried, weights)
             for settings in self._settings_at(room):
                 tried = self._at_a_price(room, settings)
                 if _seems_unbounded(tried.result):  # no price would help, if that is so
@@ -165,24 +165,32 @@ class _Climb:
             return _NEVER
         return _FOR_AN_INTERIOR if self._optimiser.has_stalled else 0.0
 
-    def _learn_from(self, weights: Vector | None) -> None:
-        """From the weights of a certificate that the mend is too small; or None, for a stall."""
+    def _learn_from(self, tried: Mend, weights: Vector | None) -> None:
+        """From the weights of a certificate that `tried` is too small; or None, for a stall."""
         if weights is not None:
-            if self._share_to_undo(weights) > _MOST_WIDENED:
-                self._mend = _restored(self._constraints, self._slacks, self._mend, weights)
-            self._least_share = self._share_to_undo(weights)
+            if self._share_to_undo(tried, weights) > _MOST_WIDENED:
+                shortfall = self._shortfall(tried, weights)
+                self._mend = _restored(
+                    self._constraints, self._slacks, self._mend, weights, shortfall
+                )
+            self._least_share = self._share_to_undo(tried, weights)
         elif has_integers(self._model):
             return
         elif self._optimiser.solving.uses_simplex(self._model):  # it needs no interior
             self._least_share = _NEVER
         else:
             self._optimiser.has_stalled = True
-            self._least_share = _FOR_AN_INTERIOR
+            self._least_share = max(self._least_share, _FOR_AN_INTERIOR)
 
-    def _share_to_undo(self, weights: Vector) -> float:
+    def _shortfall(self, tried: Mend, weights: Vector) -> float:
+        """The certificate's contradiction with the mend's own moves. For those tried, it is one."""
+        assert tried.moves is not None and self._mend.moves is not None
+        return 1 + float(weights @ self._slacks.on_sides(tried.moves - self._mend.moves))
+
+    def _share_to_undo(self, tried: Mend, weights: Vector) -> float:
         """The least widening after which the certificate with these weights no longer holds."""
         assert self._mend.moves is not None
-        shortfall = _shortfall(self._constraints, self._slacks, self._mend, weights)
+        shortfall = self._shortfall(tried, weights)
         if shortfall <= 0:
             return 0.0
         gain = float(weights @ self._slacks.on_sides(self._mend.moves * self._may_grow()))
@@ -210,13 +218,20 @@ class _Climb:
 
     @lazy
     def _by_the_whole_route(self) -> Mend:
-        return self._as_it_is(self._widened(_FOR_AN_INTERIOR), np.inf, is_thin=True)
+        """The last resort. It is solved only once, whoever asks for it."""
+        needs_more = _FOR_AN_INTERIOR < self._least_share <= _MOST_WIDENED
+        share = _MOST_WIDENED if needs_more else _FOR_AN_INTERIOR
+        return self._as_it_is(self._widened(share), np.inf, is_thin=True)
 
     def _as_it_is(self, mend: Mend, max_attempts: float, is_thin: bool) -> Mend:
         """The mend, with the result of the problem that it gives."""
         mended = self._mended(mend)
         if not has_integers(mended):
-            result = self._optimiser.solving.solve(mended, self._deadline, max_attempts, is_thin)
+            solving = self._optimiser.solving
+            result = solving.solve(mended, self._deadline, max_attempts, is_thin)
+            is_open = result.status == Status.UNDECIDED and max_attempts < np.inf
+            if is_open and _seems_unbounded(result):  # a ray needs more solves, and not more room
+                result = solving.solve(mended, self._deadline, np.inf, is_thin)
             return mend._replace(result=result)
 
         def keep(so_far: Result) -> None:
@@ -294,6 +309,8 @@ def _seems_unbounded(result: Result) -> bool:
 def _priced(model: Problem, slacks: Slacks, start: Vector, x: Vector, price: float) -> Objective:
     """An objective of size one, plus price × (distance / least distance)^norm / norm."""
     scale = _size_of_objective(model, np.abs(x)) or _size_of_objective(model, natural_sizes(model))
+    if model.constant:  # far from the origin, it cancels most of the terms
+        scale = min(scale, abs(model.objective(x)) or scale)
     prices = slacks.prices / (slacks.distance(start) or 1.0)
     if slacks.norm == 1:
         return Objective(price * prices * np.sign(start), 0 * start, power_of_two(scale or 1.0))
@@ -326,26 +343,20 @@ def _exactly_to_x(constraints: Constraints, slacks: Slacks, mend: Mend) -> Mend:
     return mend._replace(moves=moves)
 
 
-def _restored(constraints: Constraints, slacks: Slacks, mend: Mend, weights: Vector) -> Mend:
+def _restored(
+    constraints: Constraints, slacks: Slacks, mend: Mend, weights: Vector, shortfall: float
+) -> Mend:
     """With the moves that x needs, and that were so small as to be taken for noise.
 
-    The `weights` are those of a certificate that the mend is too small.
+    The `weights` are those of a certificate that the mend is too small, by this `shortfall`.
     """
     assert mend.x is not None and mend.moves is not None
     count = weights.size
     needed = constraints.excess(mend.x) - slacks.on_sides(mend.moves)
     is_dropped = slacks.soft[:count] & (mend.moves[:count] == 0) & constraints.exists
     is_small = slacks.prices[:count] * np.abs(needed) <= _NOISE * slacks.distance(mend.moves)
-    gains = np.where(is_dropped & is_small, weights * needed, 0.0)
-    chosen = gains * _MOST_RESTORED > abs(_shortfall(constraints, slacks, mend, weights))
+    gains = weights * np.where(is_dropped & is_small, needed, 0.0)
+    chosen = gains * _MOST_RESTORED > shortfall
     moves = mend.moves.copy()
     moves[:count][chosen] = needed[chosen]
     return mend._replace(moves=moves)
-
-
-def _shortfall(constraints: Constraints, slacks: Slacks, mend: Mend, weights: Vector) -> float:
-    """The contradiction that these weights give, once the sides have moved."""
-    assert mend.moves is not None
-    used = np.flatnonzero(weights)
-    sides = constraints.sides + slacks.on_sides(mend.moves)
-    return -float(weights[used] @ sides[used])

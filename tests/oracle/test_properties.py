@@ -135,3 +135,14 @@ def test_where_everything_is_soft_cones_in_wild_units_have_a_mend(seed, norm):
     problem, _ = in_units(natural, seed, bits=15)
     mend = relax(problem, norm=norm)
     assert 0 < mend.distance < np.inf and verify(problem, mend)
+
+
+@pytest.mark.parametrize("norm", [1, 2])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_conic_mend_is_the_same_far_from_the_origin(seed, norm):
+    near = planted.cut(seed).problem
+    near.ub[::2] = -1.0
+    far = planted.moved(near, seed, 1e3)
+    mend = relax(far, norm=norm)
+    assert mend.distance == pytest.approx(relax(near, norm=norm).distance, rel=1e-3)
+    assert mend.result.status == "optimal" and verify(far, mend)

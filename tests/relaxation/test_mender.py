@@ -227,3 +227,24 @@ def test_a_later_priority_does_not_give_way_for_the_price_of_an_earlier():
     problem = Problem(None, lines.q, reactive, [-0.5], lines.A, lines.b, cones=lines.cones)
     moves = {c.kind: c.new - c.old for c in relax(problem, priorities=["G", "A"]).changes}
     assert moves == {"A": pytest.approx(-1, rel=1e-6), "G": pytest.approx(0.5, rel=2e-3)}
+
+
+def test_a_mend_that_leaves_a_ray_gets_no_more_room_than_it_needs():
+    mend = relax(Problem(None, [0, -1], [[1, 0]], [-1], lb=0))
+    assert mend.result.status == "unbounded" and mend.distance == pytest.approx(1, rel=1e-12)
+
+
+def test_a_small_change_is_shown_beside_a_huge_one():
+    problem = Problem(None, [1, 1], np.eye(2), [1, 1], lb=[2, 1e9], inequality_names=["a", "b"])
+    assert "a  1 -> 2" in str(relax(problem, soft="G"))
+
+
+def test_the_kind_cone_may_be_empty():
+    assert relax(infeasible(), soft=["G", "cone"]).distance == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("norm", "caveat"), [(1, "HiGHS's word"), (2, "a smaller one may exist")])
+def test_highs_has_a_word_on_the_least_mend_only_in_the_one_norm(monkeypatch, norm, caveat):
+    monkeypatch.setattr("hqp_wrap.integer.solving.Solve._raise_bound", lambda *_: None)
+    problem = Problem(None, [0, 0], A=[[2, 2]], b=[1], lb=0, ub=5, integers=[0, 1])
+    assert caveat in relax(problem, soft="A", norm=norm).message
