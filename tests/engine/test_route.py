@@ -47,7 +47,11 @@ def linear_program(seed):
 NEEDED_BY = {
     "single-hqp": (far_from_the_origin, "optimal", {"method": "hqp", "form": "centred"}),
     "projection": (linear_program, "infeasible", {"method": "hqp", "backend": "piqp"}),
-    "hqp-again": (late_start, "infeasible", {"method": "hqp", "backend": "ipopt-mehrotra"}),
+    "hqp-again": (
+        late_start,
+        "infeasible",
+        {"method": "hqp", "backend": "ipopt-mehrotra", "options": {"max_iter": 100}},
+    ),
     "original-scaled": (
         lambda seed: in_other_units(with_solution(seed)[0], seed, 6),
         "optimal",
