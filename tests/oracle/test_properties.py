@@ -1,6 +1,6 @@
 """One set of properties for rows, cones and integers, in any units.
 
-The truth is cvxpy's, with HiGHS or Clarabel, on the problem in its natural units.
+The truth is cvxpy's, with HiGHS, Clarabel or SCIP, on the problem in its natural units.
 """
 
 import cvxpy as cp
@@ -83,7 +83,9 @@ def least(p, cost, constraints):
     model = cp.Problem(cp.Minimize(cost), constraints)
     if p.cones:
         return model.solve(solver="CLARABEL")
-    return model.solve(solver="SCIPY", scipy_options={"method": "highs", "mip_rel_gap": 0})
+    if p.integers.any():  # SciPy 1.13 gives wrong optima where integer variables have no bounds
+        return model.solve(solver="SCIP")
+    return model.solve(solver="SCIPY", scipy_options={"method": "highs"})
 
 
 def worst_violation(p, members, tree):
