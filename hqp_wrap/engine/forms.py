@@ -175,12 +175,18 @@ def _original_scaled(problem: Prepared, found: Findings, settings: Settings) -> 
 
 
 def _shifted(problem: Prepared, found: Findings, settings: Settings) -> Form | None:
-    """The user's own problem again, seen from the last answer. Cones have this for a correction."""
+    """The user's own problem again, with its origin at the last answer.
+
+    It is for cones, which get no correction: that would magnify their curvature too.
+    """
     x = found.last_x
     if x is None or found.ray is not None or not np.isfinite(x).all():
         return None
-    as_given = _original(problem, found, settings)
-    return None if as_given is None else (Chain(as_given[0], Shift(x)), None)
+    original = _original(problem, found, settings)
+    if original is None:
+        return None
+    transform, _ = original
+    return Chain(transform, Shift(x)), None
 
 
 def _recession(problem: Prepared, found: Findings, settings: Settings) -> Form | None:

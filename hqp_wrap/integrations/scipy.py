@@ -139,9 +139,9 @@ def _solved(problem: Problem, options: Options) -> Result:
 
 
 def _is_cut_short(result: Result) -> bool:
-    return reason_of(result).cause == Cause.TIME_LIMIT or [a.status for a in result.attempts] == [
-        LIMIT
-    ]
+    """By the clock, or by the iteration limit of its only attempt."""
+    statuses = [attempt.status for attempt in result.attempts]
+    return reason_of(result).cause == Cause.TIME_LIMIT or statuses == [LIMIT]
 
 
 def _finite(low: Any, high: Any) -> tuple[Any, Any]:

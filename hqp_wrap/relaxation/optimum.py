@@ -183,7 +183,10 @@ class _Climb:
             self._least_share = max(self._least_share, _FOR_AN_INTERIOR)
 
     def _shortfall(self, tried: Mend, weights: Vector) -> float:
-        """The certificate's contradiction with the mend's own moves. For those tried, it is one."""
+        """The contradiction that is left if the mend's own moves replace those that were tried.
+
+        A certificate is scaled to a contradiction of one, on the problem that it was found for.
+        """
         assert tried.moves is not None and self._mend.moves is not None
         return 1 + float(weights @ self._slacks.on_sides(tried.moves - self._mend.moves))
 
@@ -309,7 +312,7 @@ def _seems_unbounded(result: Result) -> bool:
 def _priced(model: Problem, slacks: Slacks, start: Vector, x: Vector, price: float) -> Objective:
     """An objective of size one, plus price × (distance / least distance)^norm / norm."""
     scale = _size_of_objective(model, np.abs(x)) or _size_of_objective(model, natural_sizes(model))
-    if model.constant:  # far from the origin, it cancels most of the terms
+    if model.constant:  # far from the origin, the constant cancels most of the objective's terms
         scale = min(scale, abs(model.objective(x)) or scale)
     prices = slacks.prices / (slacks.distance(start) or 1.0)
     if slacks.norm == 1:
